@@ -1,0 +1,69 @@
+//! Constants, as byte layouts.
+
+use super::{ConstId, Program, Symbol, TypeId};
+
+pub struct Constant {
+    pub ty: TypeId,
+    pub kind: ConstantKind,
+}
+
+pub enum ConstantKind {
+    /// An integer of up to 128 bits, a `float`, a `double` or a pointer that is a plain number.
+    Bits(u128),
+    /// An aggregate or vector of zeros.
+    Zero,
+    /// `undef` or `poison`.
+    Undefined,
+    Address {
+        symbol: Symbol,
+        offset: i64,
+    },
+    /// An array or vector of numbers, in the target's byte order.
+    Data {
+        bytes: Box<[u8]>,
+        element_size: u32,
+    },
+    /// Parts by rising byte offset.
+    Aggregate(Box<[(u64, ConstId)]>),
+    /// Computed from these constants in a way that we do not follow.
+    Opaque(Box<[ConstId]>),
+}
+
+/// The low `width` bits.
+pub fn truncate(bits: u128, width: u32) -> u128 {
+    if width >= 128 { bits } else { bits & ((1 << width) - 1) }
+}
+
+/// Reads the low `width` bits as a signed number.
+pub fn sign_extend(bits: u128, width: u32) -> i128 {
+    let unused = 128u32.saturating_sub(width);
+    ((bits << unused) as i128) >> unused
+}
+
+impl Program {
+    /// The smallest part of `constant` that holds all of the given bytes, and their offset in it.
+    pub fn constant_part(&self, mut constant: ConstId, mut offset: u64, size: u32) -> Option<(ConstId, u64)> {
+        loop {
+            let Constant { ty, kind } = &self.constants[constant];
+            if offset.checked_add(size.into())? > self.types[*ty].size.into() {
+                return None;
+            }
+            let ConstantKind::Aggregate(parts) = kind else { return Some((constant, offset)) };
+            let (start, part) = parts[..parts.partition_point(|(start, _)| *start <= offset)].last()?;
+            (constant, offset) = (*part, offset - start);
+        }
+    }
+
+    /// The bytes of the C string that starts `offset` bytes into `constant`, without its end mark.
+    pub fn constant_string(&self, constant: ConstId, offset: u64) -> Option<&[u8]> {
+        let (part, offset) = self.constant_part(constant, offset, 1)?;
+        match &self.constants[part].kind {
+            ConstantKind::Zero => Some(&[]),
+            ConstantKind::Data { bytes, element_size: 1 } => {
+                let text = bytes.get(offset as usize..)?;
+                Some(&text[..text.iter().position(|&byte| byte == 0)?])
+            }
+            _ => None,
+        }
+    }
+}

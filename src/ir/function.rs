@@ -1,0 +1,122 @@
+//! Functions and their bodies.
+
+use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
+use rustc_hash::FxHashMap;
+
+use super::{Binding, Block, Cfg, ConstId, Constant, Dominators, Inst, InstData, Linkage, Op, ScopeId, TypeId, Value};
+
+pub struct Function {
+    pub name: String,
+    pub linkage: Linkage,
+    pub returns: TypeId,
+    pub param_types: Box<[TypeId]>,
+    pub variadic: bool,
+    /// An `llvm.*` function that LLVM knows.
+    pub intrinsic: bool,
+    /// An intrinsic that, by its attributes, touches no memory that the program can name.
+    pub inert: bool,
+    pub scope: Option<ScopeId>,
+    pub body: Option<Body>,
+}
+
+pub struct Param {
+    pub ty: TypeId,
+    /// The size of the function's own copy of what the caller's argument points to (`byval`).
+    pub by_value: Option<u32>,
+}
+
+#[derive(Default)]
+pub struct BlockData {
+    pub insts: Vec<Inst>,
+    /// In the terminator's order, so one block may be listed twice.
+    pub successors: Vec<Block>,
+}
+
+#[derive(Default)]
+pub struct Body {
+    pub params: Vec<Param>,
+    pub blocks: PrimaryMap<Block, BlockData>,
+    pub insts: PrimaryMap<Inst, InstData>,
+    /// Instructions below this index are LLVM's; the rest are `LocalPhi`s.
+    pub real_insts: usize,
+    pub cfg: Cfg,
+    pub dominators: Dominators,
+    /// The allocas whose loads and stores have become `ReadLocal` and `WriteLocal`.
+    pub promoted: SecondaryMap<Inst, bool>,
+    /// For each `WriteLocal`, the value that it is a copy of in the end.
+    pub(super) origins: SecondaryMap<Inst, Option<Value>>,
+    /// Where source variables live, in program order.
+    pub bindings: Vec<Binding>,
+    /// The IR's names. What has none gets LLVM's number for it.
+    pub value_names: FxHashMap<Value, Box<str>>,
+    pub block_names: FxHashMap<Block, Box<str>>,
+    /// A coroutine before splitting: it can pause, and go on in another thread.
+    pub coroutine: bool,
+    /// Address 0 can be read and written here.
+    pub null_is_valid: bool,
+}
+
+impl Body {
+    pub fn entry(&self) -> Block {
+        Block::new(0)
+    }
+
+    /// Builds the CFG and dominators, and promotes locals. The lifter calls this last.
+    pub fn finish(&mut self, constants: &PrimaryMap<ConstId, Constant>) {
+        self.real_insts = self.insts.len();
+        self.cfg = Cfg::new(&self.blocks);
+        self.dominators = Dominators::new(&self.cfg);
+        super::promote::promote_locals(self, constants);
+    }
+
+    /// The instructions that can run, each after the definitions it uses (phis aside).
+    pub fn reachable_insts(&self) -> impl Iterator<Item = (Inst, &InstData)> {
+        let blocks = self.cfg.reverse_postorder().iter();
+        blocks.flat_map(|&block| &self.blocks[block].insts).map(|&inst| (inst, &self.insts[inst]))
+    }
+
+    pub fn terminator(&self, block: Block) -> Inst {
+        *self.blocks[block].insts.last().expect("the verifier demands a terminator")
+    }
+
+    /// The phis at the start of a block.
+    pub fn phis(&self, block: Block) -> impl Iterator<Item = Inst> {
+        self.blocks[block].insts.iter().copied().take_while(|&inst| self.insts[inst].op.is_phi())
+    }
+
+    /// Whether LLVM's module has this instruction.
+    pub fn is_real(&self, inst: Inst) -> bool {
+        inst.index() < self.real_insts
+    }
+
+    /// The value that this one is a copy of, looking through promoted locals.
+    pub fn resolve(&self, value: Value) -> Value {
+        let Value::Inst(inst) = value else { return value };
+        let written = match self.insts[inst].op {
+            Op::ReadLocal { value: Some(definition), .. } => definition,
+            _ => inst,
+        };
+        match self.insts[written].op {
+            Op::WriteLocal { .. } => self.origins[written].unwrap_or(Value::Inst(written)),
+            _ => Value::Inst(written),
+        }
+    }
+
+    /// The instruction behind a value, looking through promoted locals.
+    pub fn definition(&self, value: Value) -> Option<&Op> {
+        match self.resolve(value) {
+            Value::Inst(inst) => Some(&self.insts[inst].op),
+            _ => None,
+        }
+    }
+
+    /// Whether real instruction `first` has always run when real instruction `second` runs.
+    pub fn precedes(&self, first: Inst, second: Inst) -> bool {
+        let (a, b) = (self.insts[first].block, self.insts[second].block);
+        if a == b { first < second } else { self.dominators.dominates(a, b) }
+    }
+
+    pub fn calls_returning_twice(&self) -> bool {
+        self.insts.values().any(|data| matches!(&data.op, Op::Call(call) if call.returns_twice))
+    }
+}

@@ -1,0 +1,215 @@
+//! irflow's own picture of a program: immutable, `Send + Sync`, and addressed by typed `u32` ids.
+//!
+//! It keeps what the analyses need and no more. Types are reduced to sizes, and every address
+//! computation to byte offsets. Analysis results never live here: they go in side tables.
+
+mod cfg;
+mod change;
+mod constant;
+mod dominators;
+mod function;
+mod inst;
+mod promote;
+mod source;
+
+use cranelift_entity::PrimaryMap;
+
+pub use cfg::Cfg;
+pub use change::{Change, Replacement};
+pub use constant::{Constant, ConstantKind, sign_extend, truncate};
+pub use dominators::Dominators;
+pub use function::{BlockData, Body, Function, Param};
+pub use inst::{Access, BinaryOp, Call, CastOp, InstData, Op, Predicate, Relation, Value};
+pub use source::{
+    Binding, Field, Location, Place, Scope, Shape, Source, SourceFile, SourceType, Variable, readable,
+};
+
+/// Declares `u32` newtypes that index `PrimaryMap` and `SecondaryMap`.
+macro_rules! ids {
+    ($($(#[$doc:meta])* $name:ident = $prefix:literal;)*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name(u32);
+        cranelift_entity::entity_impl!($name, $prefix);
+    )*};
+}
+pub(crate) use ids;
+
+ids! {
+    /// A function, defined or declared.
+    FuncId = "fn";
+    /// A global variable, defined or declared.
+    GlobalId = "global";
+    /// A constant. Equal ids mean equal constants.
+    ConstId = "const";
+    /// A type. Equal ids mean equal LLVM types.
+    TypeId = "type";
+    /// A basic block of one function.
+    Block = "block";
+    /// An instruction of one function.
+    Inst = "inst";
+    /// A source file.
+    FileId = "file";
+    /// A function or a `{ }` block of the source.
+    ScopeId = "scope";
+    /// A variable of the source.
+    VariableId = "variable";
+    /// A type of the source.
+    SourceTypeId = "source_type";
+}
+
+/// An instruction, anywhere in the program.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Site {
+    pub function: FuncId,
+    pub inst: Inst,
+}
+
+/// One lifted module.
+#[derive(Default)]
+pub struct Program {
+    pub target: Target,
+    pub types: PrimaryMap<TypeId, Type>,
+    pub constants: PrimaryMap<ConstId, Constant>,
+    pub globals: PrimaryMap<GlobalId, Global>,
+    pub functions: PrimaryMap<FuncId, Function>,
+    pub aliases: Vec<Alias>,
+    /// Handed to the runtime without a call: personality routines, ifunc resolvers, prefix data.
+    pub retained: Vec<ConstId>,
+    pub source: Source,
+}
+
+#[derive(Default)]
+pub struct Target {
+    pub triple: String,
+    /// Bytes in a pointer of address space 0.
+    pub word: u32,
+    pub big_endian: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Type {
+    pub kind: TypeKind,
+    /// Bytes that a store of this type writes; `UNKNOWN_SIZE` for a scalable vector.
+    pub size: u32,
+}
+
+/// The size of an access that runs on to the end of its object, for all we know.
+pub const UNKNOWN_SIZE: u32 = u32::MAX;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TypeKind {
+    /// Also labels, tokens and metadata: nothing that holds bits.
+    Void,
+    Int(u32),
+    Float32,
+    Float64,
+    Pointer,
+    /// Vectors, aggregates and the floating-point types that we do not fold.
+    Other,
+}
+
+/// How a function or global variable meets the linker.
+#[derive(Clone, Debug, Default)]
+pub struct Linkage {
+    /// Other modules can name it.
+    pub exported: bool,
+    /// Another module's definition may take its place.
+    pub interposable: bool,
+    /// The real definition is elsewhere in any case (`available_externally`).
+    pub borrowed: bool,
+    /// Reachable without its name being used in IR: by a section, `llvm.used` or assembly.
+    pub pinned: bool,
+}
+
+pub struct Global {
+    pub name: String,
+    pub linkage: Linkage,
+    pub size: Option<u64>,
+    /// `None` for a declaration.
+    pub initializer: Option<ConstId>,
+    pub constant: bool,
+    pub thread_local: bool,
+    /// The linker may merge it with an equal constant (`unnamed_addr`).
+    pub mergeable: bool,
+    pub variable: Option<VariableId>,
+}
+
+/// A second name for an address.
+pub struct Alias {
+    pub name: String,
+    pub linkage: Linkage,
+    pub target: ConstId,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Symbol {
+    Global(GlobalId),
+    Function(FuncId),
+}
+
+impl Program {
+    /// The functions that have a body.
+    pub fn bodies(&self) -> impl Iterator<Item = (FuncId, &Body)> {
+        self.functions.iter().filter_map(|(id, function)| Some((id, function.body.as_ref()?)))
+    }
+
+    /// The body of a function that is known to have one.
+    pub fn body(&self, function: FuncId) -> &Body {
+        self.functions[function].body.as_ref().expect("only defined functions have instructions")
+    }
+
+    pub fn inst(&self, site: Site) -> &InstData {
+        &self.body(site.function).insts[site.inst]
+    }
+
+    pub fn type_of(&self, body: &Body, value: Value) -> TypeId {
+        match value {
+            Value::Inst(inst) => body.insts[inst].ty,
+            Value::Param(index) => body.params[index as usize].ty,
+            Value::Const(constant) => self.constants[constant].ty,
+        }
+    }
+
+    pub fn size_of(&self, body: &Body, value: Value) -> u32 {
+        self.types[self.type_of(body, value)].size
+    }
+
+    /// The value as a signed number, if it is an integer literal or null.
+    pub fn integer(&self, value: Value) -> Option<i128> {
+        let Value::Const(id) = value else { return None };
+        let constant = &self.constants[id];
+        match (&constant.kind, self.types[constant.ty].kind) {
+            (ConstantKind::Bits(bits), TypeKind::Int(width)) => Some(sign_extend(*bits, width)),
+            (ConstantKind::Bits(0), TypeKind::Pointer) => Some(0),
+            _ => None,
+        }
+    }
+
+    /// The symbol and byte offset that the value is, if it is a constant address.
+    pub fn address(&self, value: Value) -> Option<(Symbol, i64)> {
+        let Value::Const(id) = value else { return None };
+        match self.constants[id].kind {
+            ConstantKind::Address { symbol, offset } => Some((symbol, offset)),
+            _ => None,
+        }
+    }
+
+    /// The function that a call names, unless it goes through a pointer.
+    pub fn direct_callee(&self, call: &Call) -> Option<FuncId> {
+        match self.address(call.callee?)? {
+            (Symbol::Function(function), 0) => Some(function),
+            _ => None,
+        }
+    }
+
+    /// The program's entry point, if this module defines it.
+    pub fn main(&self) -> Option<FuncId> {
+        self.bodies().map(|(id, _)| id).find(|&id| self.functions[id].name == "main")
+    }
+
+    /// The instructions that LLVM has, without the phis made for promoted locals.
+    pub fn instruction_count(&self) -> usize {
+        self.bodies().map(|(_, body)| body.real_insts).sum()
+    }
+}

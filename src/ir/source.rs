@@ -1,0 +1,117 @@
+//! The way back to the source: files, lines, scopes, variables and their types.
+
+use std::borrow::Cow;
+
+use cranelift_entity::PrimaryMap;
+
+use super::{FileId, Inst, ScopeId, SourceTypeId, Value, VariableId};
+
+/// All empty without debug information.
+#[derive(Default)]
+pub struct Source {
+    pub files: PrimaryMap<FileId, SourceFile>,
+    pub scopes: PrimaryMap<ScopeId, Scope>,
+    pub variables: PrimaryMap<VariableId, Variable>,
+    pub types: PrimaryMap<SourceTypeId, SourceType>,
+}
+
+pub struct SourceFile {
+    /// With the directory that it was compiled in.
+    pub path: String,
+}
+
+pub struct Scope {
+    /// `None` for a function.
+    pub parent: Option<ScopeId>,
+    pub file: FileId,
+    /// The name of the function that the scope is, or is in.
+    pub function: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Location {
+    pub scope: ScopeId,
+    pub line: u32,
+    pub column: u32,
+    /// The code was inlined from another function, which `scope` belongs to.
+    pub inlined: bool,
+}
+
+pub struct Variable {
+    pub name: String,
+    /// `None` at file scope.
+    pub scope: Option<ScopeId>,
+    pub ty: Option<SourceTypeId>,
+}
+
+/// From `before` on, `variable` is found at `place`.
+pub struct Binding {
+    pub variable: VariableId,
+    pub place: Place,
+    pub before: Inst,
+    pub inlined: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Place {
+    /// At this address, for all its life.
+    Memory(Value),
+    Value(Value),
+    /// Optimised out, in pieces, or computed.
+    Unknown,
+}
+
+pub struct SourceType {
+    pub size: u64,
+    pub shape: Shape,
+}
+
+pub enum Shape {
+    Signed,
+    Unsigned,
+    Float,
+    Pointer,
+    /// A struct, class or union.
+    Record(Vec<Field>),
+    Array(SourceTypeId),
+    Other,
+}
+
+pub struct Field {
+    /// Empty for an anonymous member or a base class.
+    pub name: String,
+    pub offset: u64,
+    pub ty: SourceTypeId,
+}
+
+impl Source {
+    /// The file's name without its directory.
+    pub fn file_name(&self, scope: ScopeId) -> &str {
+        let path = &self.files[self.scopes[scope].file].path;
+        path.rsplit(['/', '\\']).next().unwrap_or(path)
+    }
+
+    /// `list.c:12`.
+    pub fn position(&self, location: Location) -> String {
+        format!("{}:{}", self.file_name(location.scope), location.line)
+    }
+
+    /// `scope`, and then those around it.
+    pub fn scopes_around(&self, scope: ScopeId) -> impl Iterator<Item = ScopeId> {
+        std::iter::successors(Some(scope), |&scope| self.scopes[scope].parent)
+    }
+}
+
+/// A C++ or Rust symbol as its source has it, without parameters. Any other name as it is.
+pub fn readable(symbol: &str) -> Cow<'_, str> {
+    if !symbol.starts_with("_Z") && !symbol.starts_with("_R") {
+        return symbol.into();
+    }
+    // Rust's older scheme is valid C++ too, and differs by the hash at its end.
+    if let Ok(name) = rustc_demangle::try_demangle(symbol) {
+        return format!("{name:#}").into();
+    }
+    let options = cpp_demangle::DemangleOptions::new().no_params().no_return_type();
+    let parsed = cpp_demangle::Symbol::new(symbol).ok();
+    parsed.and_then(|name| name.demangle_with_options(&options).ok()).map_or(symbol.into(), Cow::Owned)
+}

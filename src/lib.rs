@@ -1,0 +1,5 @@
+//! x
+mod error;
+mod ir;
+mod llvm;
+mod text;

@@ -1,0 +1,99 @@
+//! Lifts debug information: scopes, lines, variables and the layout of their types.
+
+use llvm_sys::prelude::LLVMMetadataRef;
+use rustc_hash::FxHashMap;
+
+use super::ffi::{self, TypePart, TypeShape};
+use super::{Lifter, RawValue};
+use crate::ir::*;
+
+/// Types nested deeper than this, which only damaged metadata has, get no field names.
+const MAX_TYPE_DEPTH: u32 = 32;
+
+#[derive(Default)]
+pub(super) struct Seen {
+    files: FxHashMap<String, FileId>,
+    scopes: FxHashMap<LLVMMetadataRef, ScopeId>,
+    variables: FxHashMap<LLVMMetadataRef, VariableId>,
+    types: FxHashMap<LLVMMetadataRef, SourceTypeId>,
+}
+
+impl Lifter {
+    pub(super) fn location(&mut self, inst: RawValue) -> Option<Location> {
+        let ffi::LocationFacts { scope, line, column, inlined } = unsafe { ffi::irflow_location(inst.0) };
+        Some(Location { scope: self.scope(scope)?, line, column, inlined })
+    }
+
+    pub(super) fn scope(&mut self, innermost: LLVMMetadataRef) -> Option<ScopeId> {
+        let (mut unseen, mut next) = (Vec::new(), innermost);
+        while !next.is_null() && !self.debug.scopes.contains_key(&next) {
+            let facts = unsafe { ffi::irflow_scope(next) };
+            let raw = std::mem::replace(&mut next, facts.parent);
+            unseen.push((raw, facts));
+        }
+        let mut parent = self.debug.scopes.get(&next).copied();
+        for (raw, facts) in unseen.into_iter().rev() {
+            let file = self.file(facts.directory.string(), facts.file.string());
+            let scopes = &mut self.program.source.scopes;
+            let function = parent.map_or_else(|| facts.function.string(), |outer| scopes[outer].function.clone());
+            let scope = scopes.push(Scope { parent, file, function });
+            self.debug.scopes.insert(raw, scope);
+            parent = Some(scope);
+        }
+        parent
+    }
+
+    fn file(&mut self, directory: String, name: String) -> FileId {
+        let path = std::path::Path::new(&directory).join(name).to_string_lossy().into_owned();
+        let files = &mut self.program.source.files;
+        *self.debug.files.entry(path).or_insert_with_key(|path| files.push(SourceFile { path: path.clone() }))
+    }
+
+    /// `None` for what the compiler made up, such as a string literal.
+    pub(super) fn variable(&mut self, raw: LLVMMetadataRef) -> Option<VariableId> {
+        if raw.is_null() || self.debug.variables.contains_key(&raw) {
+            return self.debug.variables.get(&raw).copied();
+        }
+        let facts = unsafe { ffi::irflow_variable(raw) };
+        let name = Some(facts.name.string()).filter(|name| !name.is_empty())?;
+        let variable = Variable { name, scope: self.scope(facts.scope), ty: self.source_type(facts.ty, 0) };
+        let id = self.program.source.variables.push(variable);
+        self.debug.variables.insert(raw, id);
+        Some(id)
+    }
+
+    fn source_type(&mut self, raw: LLVMMetadataRef, depth: u32) -> Option<SourceTypeId> {
+        if raw.is_null() || depth > MAX_TYPE_DEPTH || self.debug.types.contains_key(&raw) {
+            return self.debug.types.get(&raw).copied();
+        }
+        let (parts, facts) = ffi::collect(|sink| unsafe { ffi::irflow_source_type(raw, sink) });
+        let shape = match facts.shape {
+            TypeShape::Signed => Shape::Signed,
+            TypeShape::Unsigned => Shape::Unsigned,
+            TypeShape::Float => Shape::Float,
+            TypeShape::Pointer => Shape::Pointer,
+            TypeShape::Record => Shape::Record(parts.iter().filter_map(|part| self.field(part, depth)).collect()),
+            TypeShape::Array => self.array(&parts, depth).unwrap_or(Shape::Other),
+            TypeShape::Other => Shape::Other,
+        };
+        let id = self.program.source.types.push(SourceType { size: facts.size, shape });
+        self.debug.types.insert(raw, id);
+        Some(id)
+    }
+
+    fn field(&mut self, part: &TypePart, depth: u32) -> Option<Field> {
+        Some(Field { name: part.name.string(), offset: part.number, ty: self.source_type(part.ty, depth + 1)? })
+    }
+
+    /// `int a[2][3]` becomes an array of arrays.
+    fn array(&mut self, dimensions: &[TypePart], depth: u32) -> Option<Shape> {
+        let (outermost, inner) = dimensions.split_first()?;
+        let mut element = self.source_type(outermost.ty, depth + 1)?;
+        for dimension in inner.iter().rev() {
+            let types = &mut self.program.source.types;
+            let size = types[element].size.saturating_mul(dimension.number);
+            element = types.push(SourceType { size, shape: Shape::Array(element) });
+        }
+        Some(Shape::Array(element))
+    }
+}

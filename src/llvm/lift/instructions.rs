@@ -1,0 +1,238 @@
+//! Lifts single instructions. The match on opcodes is complete, so a new one stops the build.
+
+use llvm_sys::LLVMAtomicRMWBinOp::LLVMAtomicRMWBinOpXchg;
+use llvm_sys::LLVMIntPredicate::*;
+use llvm_sys::LLVMOpcode::*;
+use llvm_sys::LLVMValueKind::*;
+use llvm_sys::core::*;
+
+use super::body::BodyLifter;
+use super::{RawType, RawValue, ffi};
+use crate::ir::{Access, BinaryOp, Call, CastOp, Op, Predicate, Relation, Symbol, Value};
+
+/// These return twice even where `-fno-builtin` has left the attribute off.
+const RETURN_TWICE: [&str; 8] =
+    ["setjmp", "sigsetjmp", "setjmp3", "setjmpex", "savectx", "vfork", "getcontext", "llvm.eh.sjlj.setjmp"];
+
+impl BodyLifter<'_> {
+    pub fn op(&mut self, raw: RawValue) -> Op {
+        match raw.opcode() {
+            LLVMAlloca => self.alloca(raw),
+            LLVMLoad => Op::Load { pointer: self.operand(raw, 0), access: access(raw) },
+            LLVMStore => Op::Store { value: self.operand(raw, 0), pointer: self.operand(raw, 1), access: access(raw) },
+            LLVMAtomicRMW => Op::Exchange {
+                pointer: self.operand(raw, 0),
+                value: self.operand(raw, 1),
+                expected: None,
+                computes: unsafe { LLVMGetAtomicRMWBinOp(raw.0) } != LLVMAtomicRMWBinOpXchg,
+            },
+            LLVMAtomicCmpXchg => Op::Exchange {
+                pointer: self.operand(raw, 0),
+                expected: Some(self.operand(raw, 1)),
+                value: self.operand(raw, 2),
+                computes: false,
+            },
+            LLVMFence => Op::Fence,
+            LLVMGetElementPtr => self.offset(raw),
+            LLVMAdd => self.binary(raw, BinaryOp::Add),
+            LLVMSub => self.binary(raw, BinaryOp::Sub),
+            LLVMMul => self.binary(raw, BinaryOp::Mul),
+            LLVMUDiv => self.binary(raw, BinaryOp::UDiv),
+            LLVMSDiv => self.binary(raw, BinaryOp::SDiv),
+            LLVMURem => self.binary(raw, BinaryOp::URem),
+            LLVMSRem => self.binary(raw, BinaryOp::SRem),
+            LLVMShl => self.binary(raw, BinaryOp::Shl),
+            LLVMLShr => self.binary(raw, BinaryOp::LShr),
+            LLVMAShr => self.binary(raw, BinaryOp::AShr),
+            LLVMAnd => self.binary(raw, BinaryOp::And),
+            LLVMOr => self.binary(raw, BinaryOp::Or),
+            LLVMXor => self.binary(raw, BinaryOp::Xor),
+            LLVMFAdd | LLVMFSub | LLVMFMul | LLVMFDiv | LLVMFNeg | LLVMFCmp | LLVMFPToUI | LLVMFPToSI
+            | LLVMUIToFP | LLVMSIToFP | LLVMFPTrunc | LLVMFPExt
+                if self.strict_float || unsafe { ffi::irflow_has_fast_math(raw.0) } =>
+            {
+                self.compute(raw)
+            }
+            LLVMFAdd => self.binary(raw, BinaryOp::FAdd),
+            LLVMFSub => self.binary(raw, BinaryOp::FSub),
+            LLVMFMul => self.binary(raw, BinaryOp::FMul),
+            LLVMFDiv => self.binary(raw, BinaryOp::FDiv),
+            LLVMFRem | LLVMPtrToAddr => self.compute(raw),
+            LLVMICmp | LLVMFCmp => {
+                Op::Compare { predicate: predicate(raw), left: self.operand(raw, 0), right: self.operand(raw, 1) }
+            }
+            LLVMPtrToInt | LLVMIntToPtr if self.keeps_width(raw) => self.cast(raw, CastOp::Same),
+            LLVMPtrToInt | LLVMIntToPtr | LLVMTrunc | LLVMZExt => self.cast(raw, CastOp::Resize),
+            LLVMBitCast => self.cast(raw, CastOp::Same),
+            LLVMAddrSpaceCast => self.cast(raw, CastOp::AddressSpace),
+            LLVMFreeze => self.cast(raw, CastOp::Freeze),
+            LLVMSExt => self.cast(raw, CastOp::SignExtend),
+            LLVMFNeg => self.cast(raw, CastOp::FloatNegate),
+            LLVMFPTrunc | LLVMFPExt => self.cast(raw, CastOp::FloatResize),
+            LLVMFPToSI => self.cast(raw, CastOp::FloatToSigned),
+            LLVMFPToUI => self.cast(raw, CastOp::FloatToUnsigned),
+            LLVMSIToFP => self.cast(raw, CastOp::SignedToFloat),
+            LLVMUIToFP => self.cast(raw, CastOp::UnsignedToFloat),
+            LLVMSelect => {
+                Op::Select { condition: self.operand(raw, 0), yes: self.operand(raw, 1), no: self.operand(raw, 2) }
+            }
+            LLVMPHI => self.phi(raw),
+            LLVMExtractValue | LLVMExtractElement => match self.part_offset(raw) {
+                Some(offset) => Op::Extract { from: self.operand(raw, 0), offset },
+                None => self.mix(raw, 1),
+            },
+            LLVMInsertValue | LLVMInsertElement => match self.part_offset(raw) {
+                Some(offset) => Op::Insert { into: self.operand(raw, 0), value: self.operand(raw, 1), offset },
+                None => self.mix(raw, 2),
+            },
+            LLVMShuffleVector => self.mix(raw, 2),
+            LLVMCall | LLVMInvoke | LLVMCallBr => self.call(raw),
+            LLVMVAArg => Op::VaArg { list: self.operand(raw, 0) },
+            LLVMRet => Op::Return(raw.operands().next().map(|value| self.value(value))),
+            LLVMBr if raw.operand_count() > 1 => {
+                Op::Branch { condition: self.value(RawValue(unsafe { LLVMGetCondition(raw.0) })) }
+            }
+            LLVMBr | LLVMUnreachable => Op::Jump { address: None },
+            LLVMIndirectBr => Op::Jump { address: Some(self.operand(raw, 0)) },
+            LLVMSwitch => self.switch(raw),
+            LLVMResume | LLVMLandingPad | LLVMCleanupRet | LLVMCatchRet | LLVMCatchPad | LLVMCleanupPad
+            | LLVMCatchSwitch | LLVMUserOp1 | LLVMUserOp2 => Op::Runtime(self.values(raw.operands())),
+        }
+    }
+
+    fn operand(&mut self, raw: RawValue, index: u32) -> Value {
+        self.value(raw.operand(index))
+    }
+
+    fn values(&mut self, raws: impl Iterator<Item = RawValue>) -> Box<[Value]> {
+        raws.filter(|raw| raw.kind() != LLVMBasicBlockValueKind).map(|raw| self.value(raw)).collect()
+    }
+
+    fn binary(&mut self, raw: RawValue, op: BinaryOp) -> Op {
+        Op::Binary { op, left: self.operand(raw, 0), right: self.operand(raw, 1) }
+    }
+
+    fn cast(&mut self, raw: RawValue, op: CastOp) -> Op {
+        Op::Cast { op, value: self.operand(raw, 0) }
+    }
+
+    fn compute(&mut self, raw: RawValue) -> Op {
+        Op::Compute(self.values(raw.operands()))
+    }
+
+    /// Whether a cast between a pointer and an integer neither drops nor adds a bit.
+    fn keeps_width(&self, cast: RawValue) -> bool {
+        let (from, to) = (cast.operand(0).ty().scalar(), cast.ty().scalar());
+        let (pointer, integer) = if cast.opcode() == LLVMPtrToInt { (from, to) } else { (to, from) };
+        let width = u64::from(unsafe { LLVMGetIntTypeWidth(integer.0) });
+        self.lifter.module.store_size(pointer).is_some_and(|bytes| bytes * 8 == width)
+    }
+
+    fn alloca(&mut self, raw: RawValue) -> Op {
+        let each = self.lifter.module.padded_size(RawType(unsafe { LLVMGetAllocatedType(raw.0) }));
+        let count = raw.operand(0).bits().and_then(|count| u64::try_from(count).ok());
+        let size = each.zip(count).and_then(|(each, count)| each.checked_mul(count));
+        Op::Alloca { size, count: self.operand(raw, 0) }
+    }
+
+    fn offset(&mut self, raw: RawValue) -> Op {
+        let (indices, facts) = ffi::collect(|sink| unsafe { ffi::irflow_offset(self.lifter.module.0, raw.0, sink) });
+        let base = self.operand(raw, 0);
+        if !facts.known {
+            return Op::Mix { parts: [base].into(), selectors: self.values(raw.operands().skip(1)), moved: true };
+        }
+        let indices = indices.iter().map(|scaled| (self.value(RawValue(scaled.index)), scaled.scale)).collect();
+        Op::Offset { base, offset: facts.offset, indices, wraps: facts.wraps }
+    }
+
+    fn phi(&mut self, raw: RawValue) -> Op {
+        let arm = |index| {
+            let from = RawValue::of_block(unsafe { LLVMGetIncomingBlock(raw.0, index) });
+            (self.block(from), self.operand(raw, index))
+        };
+        Op::Phi((0..raw.operand_count()).map(arm).collect())
+    }
+
+    fn switch(&mut self, raw: RawValue) -> Op {
+        let successors = unsafe { LLVMGetNumSuccessors(raw.0) };
+        let case = |successor| self.lifter.constant(RawValue(unsafe { LLVMGetSwitchCaseValue(raw.0, successor) }));
+        let cases = (1..successors).map(case).collect();
+        Op::Switch { value: self.operand(raw, 0), cases }
+    }
+
+    /// Where the part that an extract or insert names lies, if that is a fixed, whole byte.
+    fn part_offset(&self, raw: RawValue) -> Option<u32> {
+        let (module, mut ty) = (self.lifter.module, raw.operand(0).ty());
+        if ty.is_vector() {
+            let index = raw.operand(raw.operand_count() - 1).bits()?;
+            return module.element_offset(ty, index.try_into().ok()?)?.try_into().ok();
+        }
+        let path = unsafe { std::slice::from_raw_parts(LLVMGetIndices(raw.0), LLVMGetNumIndices(raw.0) as usize) };
+        let mut offset = 0;
+        for &index in path {
+            offset += module.element_offset(ty, index.into())?;
+            ty = ty.element(index);
+        }
+        offset.try_into().ok()
+    }
+
+    /// Rearranges the first `parts` operands. Elements smaller than a pointer can take one apart.
+    fn mix(&mut self, raw: RawValue, parts: usize) -> Op {
+        let element = self.lifter.module.store_size(raw.ty().scalar());
+        if element.is_some_and(|size| size < self.lifter.program.target.word.into()) {
+            return self.compute(raw);
+        }
+        let selectors = self.values(raw.operands().skip(parts));
+        Op::Mix { parts: self.values(raw.operands().take(parts)), selectors, moved: false }
+    }
+
+    fn call(&mut self, raw: RawValue) -> Op {
+        let callee = RawValue(unsafe { LLVMGetCalledValue(raw.0) });
+        let name = match self.lifter.symbols.get(&callee) {
+            Some(&Symbol::Function(function)) => self.lifter.program.functions[function].name.as_str(),
+            _ => "",
+        };
+        if name.starts_with("llvm.lifetime.") && raw.opcode() == LLVMCall {
+            return Op::Lifetime { pointer: self.operand(raw, 0) };
+        }
+        let facts = unsafe { ffi::irflow_call(raw.0) };
+        let returns_twice = facts.returns_twice || RETURN_TWICE.contains(&name.trim_start_matches('_'));
+        let is_assembly = callee.kind() == LLVMInlineAsmValueKind;
+        if is_assembly {
+            self.lifter.note_assembly(unsafe { ffi::irflow_asm_text(callee.0) });
+        }
+        let count = unsafe { LLVMGetNumArgOperands(raw.0) };
+        let candidates = if facts.has_by_value { 0..count } else { 0..0 };
+        let by_value = candidates.filter_map(|index| Some((index, self.lifter.module.by_value_size(raw, index)?)));
+        Op::Call(Box::new(Call {
+            by_value: by_value.collect(),
+            callee: (!is_assembly).then(|| self.value(callee)),
+            args: self.values(raw.operands().take(count as usize)),
+            bundled: self.values((count..raw.operand_count() - 1).map(|index| raw.operand(index))),
+            variadic: facts.variadic,
+            returns_twice,
+        }))
+    }
+}
+
+fn access(raw: RawValue) -> Access {
+    if unsafe { ffi::irflow_is_ordered(raw.0) } { Access::Ordered } else { Access::Plain }
+}
+
+fn predicate(raw: RawValue) -> Predicate {
+    if raw.opcode() == LLVMFCmp {
+        // LLVM numbers these by the same four bits.
+        return Predicate { relations: unsafe { LLVMGetFCmpPredicate(raw.0) } as u8, signed: false };
+    }
+    let (equal, greater, less) = (Relation::Equal as u8, Relation::Greater as u8, Relation::Less as u8);
+    let predicate = unsafe { LLVMGetICmpPredicate(raw.0) };
+    let relations = match predicate {
+        LLVMIntEQ => equal,
+        LLVMIntNE => greater | less,
+        LLVMIntUGT | LLVMIntSGT => greater,
+        LLVMIntUGE | LLVMIntSGE => greater | equal,
+        LLVMIntULT | LLVMIntSLT => less,
+        LLVMIntULE | LLVMIntSLE => less | equal,
+    };
+    Predicate { relations, signed: matches!(predicate, LLVMIntSGT | LLVMIntSGE | LLVMIntSLT | LLVMIntSLE) }
+}

@@ -1,0 +1,22 @@
+//! Text files as editors save them.
+
+use std::borrow::Cow;
+
+/// The text as UTF-8 without a byte-order mark. Bytes of other 8-bit encodings pass unchanged.
+pub fn decode(bytes: &[u8]) -> Result<Cow<'_, [u8]>, &'static str> {
+    match bytes {
+        [0xEF, 0xBB, 0xBF, rest @ ..] => Ok(rest.into()),
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => Err("the text is UTF-32; save it as UTF-8"),
+        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
+        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        [1..0x80, 0, 1..0x80, 0, ..] => utf16(bytes, u16::from_le_bytes),
+        [0, 1..0x80, 0, 1..0x80, ..] => utf16(bytes, u16::from_be_bytes),
+        _ => Ok(bytes.into()),
+    }
+}
+
+fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<Cow<'static, [u8]>, &'static str> {
+    let (pairs, []) = bytes.as_chunks() else { return Err("the UTF-16 text is cut short") };
+    let text: Result<String, _> = char::decode_utf16(pairs.iter().copied().map(unit)).collect();
+    text.map(|text| text.into_bytes().into()).map_err(|_| "the UTF-16 text is damaged")
+}
