@@ -67,3 +67,11 @@ impl Program {
         }
     }
 }
+
+impl super::Target {
+    /// The number that up to 16 bytes of memory hold.
+    pub fn number(&self, bytes: &[u8]) -> u128 {
+        let append = |number: u128, &byte: &u8| number << 8 | u128::from(byte);
+        if self.big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rev().fold(0, append) }
+    }
+}

@@ -15,6 +15,10 @@ pub struct Function {
     pub intrinsic: bool,
     /// An intrinsic that, by its attributes, touches no memory that the program can name.
     pub inert: bool,
+    /// There is data just before its code, or at the start.
+    pub carries_data: bool,
+    /// It uses another system's calling convention, and so that system's `va_list`.
+    pub foreign_convention: bool,
     pub scope: Option<ScopeId>,
     pub body: Option<Body>,
 }

@@ -77,6 +77,8 @@ pub struct Call {
     /// Operands of bundles, which the runtime may see.
     pub bundled: Box<[Value]>,
     pub variadic: bool,
+    /// A thunk's tail call, which passes on the caller's own variadic arguments unseen.
+    pub forwards_varargs: bool,
     /// Like `setjmp`.
     pub returns_twice: bool,
 }

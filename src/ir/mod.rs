@@ -175,6 +175,15 @@ impl Program {
         self.types[self.type_of(body, value)].size
     }
 
+    /// The pointer and the type of a load or store.
+    pub fn accessed(&self, body: &Body, inst: Inst) -> Option<(Value, TypeId)> {
+        match body.insts[inst].op {
+            Op::Load { pointer, .. } => Some((pointer, body.insts[inst].ty)),
+            Op::Store { pointer, value, .. } => Some((pointer, self.type_of(body, value))),
+            _ => None,
+        }
+    }
+
     /// The value as a signed number, if it is an integer literal or null.
     pub fn integer(&self, value: Value) -> Option<i128> {
         let Value::Const(id) = value else { return None };

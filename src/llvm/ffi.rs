@@ -66,6 +66,8 @@ pub struct FunctionFacts {
     pub coroutine: bool,
     pub null_is_valid: bool,
     pub strict_float: bool,
+    pub carries_data: bool,
+    pub foreign_convention: bool,
 }
 
 #[repr(C)]
@@ -73,6 +75,7 @@ pub struct CallFacts {
     pub returns_twice: bool,
     pub variadic: bool,
     pub has_by_value: bool,
+    pub forwards_varargs: bool,
 }
 
 #[repr(C)]

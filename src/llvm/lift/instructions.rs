@@ -210,6 +210,7 @@ impl BodyLifter<'_> {
             args: self.values(raw.operands().take(count as usize)),
             bundled: self.values((count..raw.operand_count() - 1).map(|index| raw.operand(index))),
             variadic: facts.variadic,
+            forwards_varargs: facts.forwards_varargs,
             returns_twice,
         }))
     }

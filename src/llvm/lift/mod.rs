@@ -133,6 +133,8 @@ impl Lifter {
                 variadic: unsafe { LLVMIsFunctionVarArg(raw.value_type().0) != 0 },
                 intrinsic: facts.intrinsic,
                 inert: facts.inert,
+                carries_data: facts.carries_data,
+                foreign_convention: facts.foreign_convention,
                 scope: self.scope(unsafe { ffi::irflow_subprogram(raw.0) }),
                 body: None,
             };

@@ -14,11 +14,11 @@ struct SymbolFacts {
 };
 
 struct FunctionFacts {
-    bool intrinsic, inert, coroutine, null_is_valid, strict_float;
+    bool intrinsic, inert, coroutine, null_is_valid, strict_float, carries_data, foreign_convention;
 };
 
 struct CallFacts {
-    bool returns_twice, variadic, has_by_value;
+    bool returns_twice, variadic, has_by_value, forwards_varargs;
 };
 
 struct OffsetFacts {
@@ -62,8 +62,10 @@ FunctionFacts irflow_function(LLVMValueRef handle) {
     bool intrinsic = function.getIntrinsicID() != Intrinsic::not_intrinsic;
     bool inert = intrinsic && function.onlyAccessesInaccessibleMemory() && function.hasNoSync() &&
                  function.hasFnAttribute(Attribute::NoCallback);
+    CallingConv::ID convention = function.getCallingConv();
     return {intrinsic, inert, function.isPresplitCoroutine(), function.nullPointerIsDefined(),
-            function.hasFnAttribute(Attribute::StrictFP)};
+            function.hasFnAttribute(Attribute::StrictFP), function.hasPrefixData() || function.hasPrologueData(),
+            convention == CallingConv::Win64 || convention == CallingConv::X86_64_SysV};
 }
 
 // The constants that hang on a function outside its body.
@@ -79,7 +81,8 @@ CallFacts irflow_call(LLVMValueRef handle) {
     const Function *callee = call.getCalledFunction();
     bool byValue = call.getAttributes().hasAttrSomewhere(Attribute::ByVal) ||
                    (callee && callee->getAttributes().hasAttrSomewhere(Attribute::ByVal));
-    return {call.hasFnAttr(Attribute::ReturnsTwice), call.getFunctionType()->isVarArg(), byValue};
+    return {call.hasFnAttr(Attribute::ReturnsTwice), call.getFunctionType()->isVarArg(), byValue,
+            call.isMustTailCall() && call.getFunction()->isVarArg()};
 }
 
 // For argument `index` of a call, or for a parameter. UINT64_MAX if it is not passed by value.

@@ -1,0 +1,202 @@
+//! The memory that each instruction and each function may read, or may write.
+
+use cranelift_entity::{EntityRef, SecondaryMap};
+use rustc_hash::FxHashMap;
+
+use super::constraints::{Effect, ObjectId};
+use super::offsets::Region;
+use super::sets::{Set, Sets};
+use super::{PointsTo, Targets};
+use crate::graph::Graph;
+use crate::ir::{Access, FuncId, Inst, Op, Program, UNKNOWN_SIZE};
+
+/// The lowest members of a set of accesses are marks; the rest number regions.
+pub(super) mod mark {
+    /// Every access has this.
+    pub const SOMEWHERE: u32 = 0;
+    /// It is taken to reach all memory. This holds within its function only.
+    pub const EVERYWHERE: u32 = 1;
+    /// It goes through an external pointer.
+    pub const ANY_ESCAPED: u32 = 2;
+    /// One of its regions is in an object that has escaped.
+    pub const SOME_ESCAPED: u32 = 3;
+    /// Code outside, a handler or another thread may get to run.
+    pub const BARRIER: u32 = 4;
+    pub const COUNT: u32 = 5;
+}
+
+/// An object's further regions count as all of it.
+const MAX_REGIONS: usize = 1024;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Direction {
+    Read,
+    Write,
+}
+
+pub struct Accesses {
+    pub(super) sets: Sets,
+    /// Each object's regions that are accessed anywhere, with their numbers.
+    pub(super) regions: SecondaryMap<ObjectId, Vec<(Region, u32)>>,
+    pub(super) by_inst: SecondaryMap<FuncId, SecondaryMap<Inst, Set>>,
+    /// With all that the function calls.
+    pub(super) summaries: SecondaryMap<FuncId, Set>,
+    pub(super) calls: Graph,
+    numbered: Vec<(ObjectId, Region)>,
+}
+
+struct Builder<'a> {
+    out: Accesses,
+    points_to: &'a PointsTo,
+    direction: Direction,
+    numbers: FxHashMap<(ObjectId, Region), u32>,
+    known: FxHashMap<(Targets, u32), Set>,
+    barrier: Set,
+    everywhere: Set,
+}
+
+impl Accesses {
+    pub fn new(program: &Program, points_to: &PointsTo, direction: Direction) -> Self {
+        let mut sets = Sets::default();
+        let [barrier, everywhere] = [mark::BARRIER, mark::EVERYWHERE].map(|it| sets.of(&mut [mark::SOMEWHERE, it]));
+        let (regions, by_inst, summaries, numbered) = Default::default();
+        let out = Self { sets, regions, by_inst, summaries, calls: points_to.call_graph(program), numbered };
+        let (numbers, known) = Default::default();
+        let mut builder = Builder { out, points_to, direction, numbers, known, barrier, everywhere };
+        builder.add_instructions(program);
+        builder.add_effects();
+        builder.add_callees();
+        builder.out
+    }
+
+    /// The regions that a function and its callees access by name.
+    pub fn of_function(&self, function: FuncId) -> impl Iterator<Item = (ObjectId, Region)> {
+        let numbers = self.sets.members(self.summaries[function]).filter_map(|number| number.checked_sub(mark::COUNT));
+        numbers.map(|number| self.numbered[number as usize])
+    }
+
+    /// Whether it may also access whatever has escaped.
+    pub fn reaches_outside(&self, function: FuncId) -> bool {
+        self.sets.low_bits(self.summaries[function]) & (1 << mark::ANY_ESCAPED | 1 << mark::BARRIER) != 0
+    }
+}
+
+impl Builder<'_> {
+    fn add_instructions(&mut self, program: &Program) {
+        let (reads, writes) = (self.direction == Direction::Read, self.direction == Direction::Write);
+        for (function, body) in program.bodies() {
+            for (inst, data) in body.reachable_insts() {
+                let size = |value| program.size_of(body, value);
+                let (range, access) = match data.op {
+                    Op::Load { pointer, access } => (reads.then_some((pointer, program.types[data.ty].size)), access),
+                    Op::Store { pointer, value, access } => (writes.then_some((pointer, size(value))), access),
+                    Op::Exchange { pointer, value, .. } => (Some((pointer, size(value))), Access::Ordered),
+                    Op::Lifetime { pointer } => (writes.then_some((pointer, UNKNOWN_SIZE)), Access::Plain),
+                    Op::Fence => (None, Access::Ordered),
+                    // It may be returning from anywhere later in the run.
+                    Op::Call(ref call) if call.returns_twice => {
+                        self.add_to_inst(function, inst, self.everywhere);
+                        continue;
+                    }
+                    _ => continue,
+                };
+                if let Some((pointer, size)) = range {
+                    self.add_access(function, Some(inst), self.points_to.targets(function, pointer), size);
+                }
+                if access == Access::Ordered {
+                    self.add(function, Some(inst), self.barrier);
+                }
+            }
+        }
+    }
+
+    fn add_effects(&mut self) {
+        let solution = &self.points_to.solution;
+        for &(origin, effect) in &self.points_to.normalized.effects {
+            let Some(function) = origin.function else { continue };
+            match (effect, self.direction) {
+                (Effect::Read(pointer, size), Direction::Read) | (Effect::Write(pointer, size), Direction::Write) => {
+                    self.add_access(function, origin.inst, solution.targets(pointer), size);
+                }
+                (Effect::Sync | Effect::Unknown | Effect::Spawns(_), _) => self.add(function, origin.inst, self.barrier),
+                (Effect::CallsThrough(call), _) => {
+                    let callees = &solution.callees[call];
+                    let is_outside = |&callee: &FuncId| {
+                        self.points_to.constraints().procedures[callee].as_ref().is_none_or(|it| it.outside)
+                    };
+                    if callees.external || callees.functions.iter().any(is_outside) {
+                        self.add(function, origin.inst, self.barrier);
+                    } else if let Some(inst) = origin.inst.filter(|_| callees.functions.is_empty()) {
+                        self.add_to_inst(function, inst, self.everywhere);
+                    }
+                }
+                (Effect::Read(..) | Effect::Write(..) | Effect::Calls(_), _) => {}
+            }
+        }
+    }
+
+    fn add_callees(&mut self) {
+        let Accesses { sets, summaries, calls, .. } = &mut self.out;
+        let id = |number: &u32| FuncId::new(*number as usize);
+        for members in calls.components().iter() {
+            let reached = members.iter().chain(members.iter().flat_map(|&member| calls.successors(member)));
+            let all = reached.fold(Set::EMPTY, |all, function| sets.union(all, summaries[id(function)]));
+            members.iter().for_each(|member| summaries[id(member)] = all);
+        }
+        for (origin, effect) in &self.points_to.normalized.effects {
+            let Some(site) = origin.site() else { continue };
+            for &callee in self.points_to.callees(effect) {
+                self.add_to_inst(site.function, site.inst, self.out.summaries[callee]);
+            }
+        }
+    }
+
+    fn add_access(&mut self, function: FuncId, inst: Option<Inst>, targets: Targets, size: u32) {
+        let set = self.known.get(&(targets, size)).copied().unwrap_or_else(|| self.set_of(targets, size));
+        self.add(function, inst, set);
+        // No defined execution gets here, and we would rather not build on that.
+        if let Some(inst) = inst.filter(|_| self.points_to.locations(targets).next().is_none()) {
+            self.add_to_inst(function, inst, self.everywhere);
+        }
+    }
+
+    fn add(&mut self, function: FuncId, inst: Option<Inst>, set: Set) {
+        self.out.summaries[function] = self.out.sets.union(self.out.summaries[function], set);
+        inst.into_iter().for_each(|inst| self.add_to_inst(function, inst, set));
+    }
+
+    fn add_to_inst(&mut self, function: FuncId, inst: Inst, set: Set) {
+        let slot = &mut self.out.by_inst[function][inst];
+        *slot = self.out.sets.union(*slot, set);
+    }
+
+    fn set_of(&mut self, targets: Targets, size: u32) -> Set {
+        let mut members = vec![mark::SOMEWHERE];
+        for location in self.points_to.locations(targets) {
+            let object = self.points_to.objects()[location.object];
+            let region = Region::new(location.offset, size);
+            if location.object == ObjectId::EXTERNAL {
+                members.push(mark::ANY_ESCAPED);
+            } else if region.touches(object.size) && !(object.constant && self.direction == Direction::Write) {
+                members.push(self.number(location.object, region));
+                members.extend(self.points_to.has_escaped(location.object).then_some(mark::SOME_ESCAPED));
+            }
+        }
+        let set = self.out.sets.of(&mut members);
+        self.known.insert((targets, size), set);
+        set
+    }
+
+    fn number(&mut self, object: ObjectId, mut region: Region) -> u32 {
+        let Accesses { regions, numbered, .. } = &mut self.out;
+        if regions[object].len() >= MAX_REGIONS && !self.numbers.contains_key(&(object, region)) {
+            region = Region::WHOLE;
+        }
+        *self.numbers.entry((object, region)).or_insert_with(|| {
+            let number = mark::COUNT + numbered.len() as u32;
+            numbered.push((object, region));
+            regions[object].push((region, number));
+            number
+        })
+    }
+}

@@ -1,0 +1,80 @@
+//! Who may call whom.
+
+use cranelift_entity::{EntityRef, SecondaryMap};
+use rustc_hash::FxHashMap;
+
+use super::PointsTo;
+use super::constraints::{CallId, Effect};
+use crate::graph::Graph;
+use crate::ir::{FuncId, Op, Program, Site};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CallKind {
+    Direct,
+    Indirect,
+    /// The library function that is called here calls through a pointer.
+    Callback,
+}
+
+pub struct CallSite {
+    pub site: Site,
+    pub kind: CallKind,
+    pub callees: Vec<FuncId>,
+    /// Code outside may be the callee too.
+    pub external: bool,
+}
+
+/// Every call that the entry of its function leads to, in program order. Intrinsics are no calls.
+pub fn call_sites(program: &Program, points_to: &PointsTo) -> Vec<CallSite> {
+    let escaped: Vec<FuncId> = points_to.escaped_functions().collect();
+    let mut resolved = FxHashMap::<Site, Vec<CallId>>::default();
+    for (id, call) in points_to.constraints().calls.iter() {
+        call.origin.site().into_iter().for_each(|site| resolved.entry(site).or_default().push(id));
+    }
+    let mut sites = Vec::new();
+    for (function, body) in program.bodies() {
+        for (inst, data) in body.insts.iter() {
+            let (Op::Call(call), site) = (&data.op, Site { function, inst }) else { continue };
+            let callee = program.direct_callee(call).filter(|&callee| !program.functions[callee].intrinsic);
+            if let Some(callee) = callee.filter(|_| body.cfg.is_reachable(data.block)) {
+                sites.push(CallSite { site, kind: CallKind::Direct, callees: vec![callee], external: false });
+            }
+            sites.extend(resolved.get(&site).into_iter().flatten().map(|&id| indirect(points_to, site, id, &escaped)));
+        }
+    }
+    sites
+}
+
+fn indirect(points_to: &PointsTo, site: Site, id: CallId, escaped: &[FuncId]) -> CallSite {
+    let (constraints, found) = (points_to.constraints(), &points_to.solution.callees[id]);
+    let call = &constraints.calls[id];
+    let mut callees = found.functions.clone();
+    if found.external {
+        let fits = |&&callee: &&FuncId| constraints.procedures[callee].as_ref().is_some_and(|it| it.accepts(&call.arguments));
+        callees.extend(escaped.iter().filter(fits));
+        callees.sort_unstable();
+        callees.dedup();
+    }
+    CallSite { site, kind: if call.callback { CallKind::Callback } else { CallKind::Indirect }, callees, external: found.external }
+}
+
+impl PointsTo {
+    /// The functions that an effect runs before its call returns, other than by way of the outside.
+    pub(super) fn callees<'a>(&'a self, effect: &'a Effect) -> &'a [FuncId] {
+        match effect {
+            Effect::Calls(callee) => std::slice::from_ref(callee),
+            Effect::CallsThrough(call) => &self.solution.callees[*call].functions,
+            _ => &[],
+        }
+    }
+
+    /// Those edges for the whole program, by function number.
+    pub(super) fn call_graph(&self, program: &Program) -> Graph {
+        let mut edges = SecondaryMap::<FuncId, Vec<u32>>::new();
+        for (origin, effect) in &self.normalized.effects {
+            let Some(caller) = origin.function else { continue };
+            edges[caller].extend(self.callees(effect).iter().map(|callee| callee.index() as u32));
+        }
+        program.functions.keys().map(|function| std::mem::take(&mut edges[function])).collect()
+    }
+}

@@ -1,0 +1,294 @@
+//! A program reduced to what it does with addresses: `p = &q`, `p = q`, `p = *q`, `*p = q` and calls.
+
+use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
+
+use super::offsets::{Offset, Region};
+use crate::ir::{FuncId, GlobalId, Inst, Site, Value, ids};
+
+ids! {
+    /// A variable of the constraint system. It stands for a set of locations.
+    Node = "t";
+    /// All the memory that one declaration or allocation site stands for.
+    ObjectId = "object";
+    /// A call through a pointer.
+    CallId = "call";
+}
+
+impl Node {
+    /// The outside. Reading it gives the external pointer, and all that is put in it escapes. Values
+    /// that are too narrow to hold an address have no node but this one.
+    pub const EXTERNAL: Node = Node(0);
+    /// Always empty.
+    pub const NOTHING: Node = Node(1);
+}
+
+impl ObjectId {
+    /// Memory outside the module. A pointer to it may also point into any object that has escaped.
+    pub const EXTERNAL: ObjectId = ObjectId(0);
+    /// What an allocator wrapper returns: an object that the call site has yet to name.
+    pub const FRESH: ObjectId = ObjectId(1);
+    pub const ERRNO: ObjectId = ObjectId(2);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ObjectKind {
+    External,
+    Fresh,
+    Errno,
+    Global(GlobalId),
+    Function(FuncId),
+    Stack(Site),
+    /// A function's own copy of an argument.
+    ByValue(FuncId, u32),
+    VarArgs(FuncId),
+    Heap(Origin),
+    /// The bytes of one `memcpy` on their way. Nothing points to it.
+    Buffer,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Object {
+    pub kind: ObjectKind,
+    pub size: Option<u64>,
+    /// No defined execution writes it.
+    pub constant: bool,
+}
+
+/// Where in an object a pointer points.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Location {
+    pub object: ObjectId,
+    pub offset: Offset,
+}
+
+/// What a node stands for in the program.
+#[derive(Clone, Copy, Debug)]
+pub enum Role {
+    Temporary,
+    Address(ObjectId),
+    /// One word of a value.
+    Value(FuncId, Value, u8),
+    Result(FuncId, u8),
+    /// The objects that a wrapper allocates for its callers.
+    Names(FuncId),
+}
+
+/// A node's locations, each moved by an offset.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Term {
+    pub node: Node,
+    pub offset: Offset,
+}
+
+/// A value, word by word. With one lane, the term stands for every word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Words {
+    /// The other lanes have the nodes that follow this one.
+    pub first: Term,
+    pub lanes: u8,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Form {
+    Address { to: Node, object: ObjectId },
+    Copy { to: Node, from: Term },
+    Load { to: Node, pointer: Term, size: u32 },
+    Store { pointer: Term, value: Term, size: u32 },
+    /// What an object holds from the start. Unlike a store, it works on constants.
+    Init { object: ObjectId, region: Region, value: Term },
+    /// `*to = *from` for a run of bytes, which keep their places in it.
+    Move { to: Term, from: Term, size: u32, buffer: ObjectId },
+    /// Two addresses are subtracted. That gives nothing away within one private object; otherwise
+    /// either can be rebuilt from the other, and both escape.
+    Difference { left: Node, right: Node },
+    /// `to = from`, with the objects of `names` in place of the fresh one.
+    Adopt { to: Node, from: Node, names: Node },
+    Call(CallId),
+}
+
+/// What a statement was made from: an instruction, a function's entry or model, or the module's symbols.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Origin {
+    pub function: Option<FuncId>,
+    pub inst: Option<Inst>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Statement {
+    pub form: Form,
+    pub origin: Origin,
+}
+
+/// The caller's side of a call.
+#[derive(Clone, Debug)]
+pub struct Arguments {
+    pub values: Vec<Words>,
+    /// The contents of what is passed by value, which a variadic callee finds among its arguments.
+    pub spilled: Term,
+    pub result: Words,
+    /// What an object that the callee allocates for this call is known as.
+    pub names: Node,
+}
+
+#[derive(Clone, Debug)]
+pub struct IndirectCall {
+    pub callee: Term,
+    pub arguments: Arguments,
+    pub origin: Origin,
+    /// A library function makes the call.
+    pub callback: bool,
+}
+
+/// The callee's side of a call.
+#[derive(Clone, Debug)]
+pub struct Procedure {
+    pub params: Vec<Words>,
+    pub varargs: Option<Node>,
+    pub result: Words,
+    /// For an allocator wrapper: the objects that it allocates, and the node of the one that it
+    /// allocates for callers outside.
+    pub names: Option<(Node, Node)>,
+    /// A call with fewer arguments than this would have it use garbage, so cannot mean it.
+    pub needs: usize,
+    /// Code that we do not see may run in its place.
+    pub outside: bool,
+}
+
+/// What a call does besides moving addresses around.
+#[derive(Clone, Copy, Debug)]
+pub enum Effect {
+    Read(Term, u32),
+    Write(Term, u32),
+    /// Code outside, a handler or another thread may get to run.
+    Sync,
+    /// The same, by way of code that we know nothing of.
+    Unknown,
+    Calls(FuncId),
+    CallsThrough(CallId),
+    Spawns(CallId),
+}
+
+pub struct Constraints {
+    pub nodes: PrimaryMap<Node, Role>,
+    pub objects: PrimaryMap<ObjectId, Object>,
+    pub statements: Vec<Statement>,
+    pub calls: PrimaryMap<CallId, IndirectCall>,
+    pub procedures: SecondaryMap<FuncId, Option<Procedure>>,
+}
+
+impl Default for Constraints {
+    fn default() -> Self {
+        let object = |kind| Object { kind, size: None, constant: false };
+        Self {
+            nodes: [Role::Address(ObjectId::EXTERNAL), Role::Temporary].into_iter().collect(),
+            objects: [ObjectKind::External, ObjectKind::Fresh, ObjectKind::Errno].map(object).into_iter().collect(),
+            statements: Vec::new(),
+            calls: PrimaryMap::new(),
+            procedures: SecondaryMap::new(),
+        }
+    }
+}
+
+impl Constraints {
+    /// The function that an object is, and its side of a call.
+    pub fn procedure(&self, object: ObjectId) -> Option<(FuncId, &Procedure)> {
+        let ObjectKind::Function(function) = self.objects[object].kind else { return None };
+        Some((function, self.procedures[function].as_ref()?))
+    }
+}
+
+impl Location {
+    pub const EXTERNAL: Location = Location { object: ObjectId::EXTERNAL, offset: Offset::ZERO };
+
+    pub fn moved(self, by: Offset) -> Self {
+        if self.object == ObjectId::EXTERNAL { self } else { Self { offset: self.offset.plus(by), ..self } }
+    }
+}
+
+impl Origin {
+    pub fn site(self) -> Option<Site> {
+        Some(Site { function: self.function?, inst: self.inst? })
+    }
+}
+
+impl Term {
+    pub const EXTERNAL: Term = Term::of(Node::EXTERNAL);
+    pub const NOTHING: Term = Term::of(Node::NOTHING);
+
+    pub const fn of(node: Node) -> Self {
+        Self { node, offset: Offset::ZERO }
+    }
+
+    pub fn moved(self, by: Offset) -> Self {
+        if self.node <= Node::NOTHING { self } else { Self { offset: self.offset.plus(by), ..self } }
+    }
+}
+
+impl From<Term> for Words {
+    fn from(first: Term) -> Self {
+        Self { first, lanes: 1 }
+    }
+}
+
+impl Words {
+    pub const EXTERNAL: Words = Words { first: Term::EXTERNAL, lanes: 1 };
+    pub const NOTHING: Words = Words { first: Term::NOTHING, lanes: 1 };
+
+    pub fn lane(self, index: u32) -> Term {
+        let index = index.min(u32::from(self.lanes) - 1) as usize;
+        Term { node: Node::new(self.first.node.index() + index), ..self.first }
+    }
+
+    pub fn terms(self) -> impl Iterator<Item = Term> {
+        (0..self.lanes.into()).map(move |index| self.lane(index))
+    }
+
+    /// Copies lane by lane; if the two differ in shape, each to each.
+    pub fn flow_into(self, to: Words, copy: &mut impl FnMut(Node, Term)) {
+        for (index, target) in (0..).zip(to.terms()) {
+            if self.lanes == to.lanes {
+                copy(target.node, self.lane(index));
+            } else {
+                self.terms().for_each(|source| copy(target.node, source));
+            }
+        }
+    }
+}
+
+impl Arguments {
+    /// The copies of a call to code that we do not see.
+    pub fn pass_outside(&self, copy: &mut impl FnMut(Node, Term)) {
+        self.values.iter().for_each(|value| value.flow_into(Words::EXTERNAL, copy));
+        Words::EXTERNAL.flow_into(self.result, copy);
+    }
+}
+
+impl Procedure {
+    pub fn accepts(&self, arguments: &Arguments) -> bool {
+        arguments.values.len() >= self.needs
+    }
+
+    /// The copies of a call.
+    pub fn bind(&self, arguments: &Arguments, copy: &mut impl FnMut(Node, Term)) {
+        let varargs = self.varargs.map(|node| Words::from(Term::of(node)));
+        let params = self.params.iter().copied().chain(varargs.into_iter().cycle());
+        arguments.values.iter().zip(params).for_each(|(value, param)| value.flow_into(param, copy));
+        self.varargs.into_iter().for_each(|node| copy(node, arguments.spilled));
+        self.names.into_iter().for_each(|(names, _)| copy(names, Term::of(arguments.names)));
+        self.result.flow_into(arguments.result, copy);
+        if self.outside {
+            arguments.pass_outside(copy);
+        }
+    }
+
+    /// The copies of a call from code that we do not see.
+    pub fn enter_from_outside(&self, copy: &mut impl FnMut(Node, Term)) {
+        self.params.iter().for_each(|&param| Words::EXTERNAL.flow_into(param, copy));
+        self.varargs.into_iter().for_each(|node| copy(node, Term::EXTERNAL));
+        self.result.flow_into(Words::EXTERNAL, copy);
+        if let Some((names, own)) = self.names {
+            copy(names, Term::of(own));
+            copy(Node::EXTERNAL, Term::of(own));
+        }
+    }
+}

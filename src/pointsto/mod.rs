@@ -1,0 +1,156 @@
+//! Who may point where, who may call whom, and what a call may change.
+//!
+//! `normalize` turns the program into constraints and `solve` finds their least solution. The call
+//! graph, mod/ref and alias answers are read off that. Nothing here rewrites the program.
+
+mod accesses;
+mod alias;
+mod callgraph;
+pub mod constraints;
+mod markers;
+mod models;
+mod modref;
+#[cfg(test)]
+mod naive;
+mod normalize;
+pub mod offsets;
+mod reduce;
+mod sets;
+mod solve;
+mod world;
+
+use cranelift_entity::{PrimaryMap, SecondaryMap};
+
+pub use self::accesses::{Accesses, Direction};
+pub use self::callgraph::{CallKind, CallSite, call_sites};
+use self::constraints::{Constraints, Effect, Location, Object, ObjectId, ObjectKind, Origin, Term};
+pub use self::markers::Marker;
+pub use self::models::Models;
+pub use self::modref::{Footprint, ModRef};
+use self::normalize::{Normalized, normalize};
+use self::offsets::Region;
+pub use self::solve::{Limits, Targets};
+use self::solve::{Solution, solve};
+use self::world::World;
+use crate::ir::{FuncId, GlobalId, Program, Value};
+
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    pub whole_program: bool,
+    pub models: Models,
+    pub limits: Limits,
+    /// Calls of alias markers that the module does not define do nothing.
+    pub markers: bool,
+}
+
+/// A program's constraints, before they are solved.
+pub struct Problem {
+    normalized: Normalized,
+    limits: Limits,
+    /// Why `whole_program` was not believed.
+    pub reopened: Option<String>,
+}
+
+/// Andersen's solution for one program.
+pub struct PointsTo {
+    normalized: Normalized,
+    solution: Solution,
+    /// The globals whose initialiser is the one that the program will start with.
+    own_globals: SecondaryMap<GlobalId, bool>,
+}
+
+impl Problem {
+    pub fn new(program: &Program, settings: &Settings) -> Self {
+        let world = World::new(program, settings);
+        let normalized = normalize(program, &world, settings.markers);
+        Self { normalized, limits: settings.limits, reopened: world.reopened }
+    }
+
+    pub fn constraints(&self) -> &Constraints {
+        &self.normalized.constraints
+    }
+
+    pub fn solve(self) -> PointsTo {
+        let solution = solve(self.constraints(), self.limits);
+        let mut own_globals = SecondaryMap::new();
+        for object in self.constraints().objects.values() {
+            if let ObjectKind::Global(global) = object.kind {
+                own_globals[global] = object.size.is_some();
+            }
+        }
+        PointsTo { normalized: self.normalized, solution, own_globals }
+    }
+}
+
+impl PointsTo {
+    pub fn constraints(&self) -> &Constraints {
+        &self.normalized.constraints
+    }
+
+    pub fn objects(&self) -> &PrimaryMap<ObjectId, Object> {
+        &self.constraints().objects
+    }
+
+    /// Where each word of a value may point.
+    pub fn lanes(&self, function: FuncId, value: Value) -> impl Iterator<Item = Targets> {
+        let terms = self.normalized.words(function, value).into_iter().flat_map(|words| words.terms());
+        terms.map(|term| self.solution.targets(term))
+    }
+
+    /// Where a pointer that an instruction uses may point.
+    pub fn targets(&self, function: FuncId, pointer: Value) -> Targets {
+        self.lanes(function, pointer).next().unwrap_or_else(|| self.solution.targets(Term::NOTHING))
+    }
+
+    /// With `Location::EXTERNAL` among them, they also take in every object that has escaped.
+    pub fn locations(&self, targets: Targets) -> impl Iterator<Item = Location> {
+        self.solution.locations(targets)
+    }
+
+    pub fn has_escaped(&self, object: ObjectId) -> bool {
+        self.solution.has_escaped(object)
+    }
+
+    pub fn is_collapsed(&self, object: ObjectId) -> bool {
+        self.solution.is_collapsed(object)
+    }
+
+    /// What may be written where in an object.
+    pub fn contents(&self, object: ObjectId) -> impl Iterator<Item = (Region, Targets)> {
+        self.solution.contents(object)
+    }
+
+    pub fn global_object(&self, global: GlobalId) -> ObjectId {
+        self.normalized.globals[global].expect("every global has an object")
+    }
+
+    pub fn starts_as_initialized(&self, global: GlobalId) -> bool {
+        self.own_globals[global]
+    }
+
+    /// The objects that can exist at run time.
+    pub fn real_objects(&self) -> impl Iterator<Item = ObjectId> {
+        let mut unused = SecondaryMap::<ObjectId, bool>::new();
+        for &(object, result) in &self.normalized.tentative {
+            let is_returned = self.locations(self.solution.targets(result)).any(|target| target.object == object);
+            unused[object] = !is_returned && !self.has_escaped(object);
+        }
+        let is_real = move |&(id, object): &(ObjectId, &Object)| {
+            use ObjectKind::{Buffer, Errno, External, Fresh};
+            !unused[id] && !matches!(object.kind, External | Fresh | Errno | Buffer)
+        };
+        self.objects().iter().filter(is_real).map(|(id, _)| id)
+    }
+
+    /// The calls, and the declared functions with their address taken, that run code we know nothing of.
+    pub fn unknown_code(&self) -> impl Iterator<Item = Origin> {
+        let effects = self.normalized.effects.iter();
+        effects.filter(|(_, effect)| matches!(effect, Effect::Unknown)).map(|&(origin, _)| origin)
+    }
+
+    /// The functions that code outside may call.
+    pub fn escaped_functions(&self) -> impl Iterator<Item = FuncId> {
+        let escaped = self.objects().keys().filter(|&object| self.has_escaped(object));
+        escaped.filter_map(|object| Some(self.constraints().procedure(object)?.0))
+    }
+}

@@ -1,0 +1,223 @@
+//! Reads model files.
+
+use super::{Action, Factor, Model, Parameter, Pointer, Range};
+
+const HEADER: &str = "irflow-models 1";
+const RESERVED: [&str; 4] = ["new", "external", "errno", "word"];
+/// No real model comes near it, and it keeps the recursion shallow.
+const MAX_TOKENS: usize = 512;
+
+type Parsed<T> = Result<T, String>;
+
+/// Each model with its names.
+pub fn file(text: &str) -> Parsed<Vec<(Vec<String>, Model)>> {
+    let content = |line| str::split(line, '#').next().unwrap_or("").trim();
+    let mut lines = (1..).zip(text.lines().map(content)).filter(|(_, line)| !line.is_empty());
+    match lines.next().map(|(_, line)| line.split_whitespace().collect::<Vec<_>>()).as_deref() {
+        Some(["irflow-models", "1"]) => {}
+        Some(["irflow-models", version]) => return Err(format!("format {version} needs a newer irflow")),
+        _ => return Err(format!("a models file starts with the line `{HEADER}`")),
+    }
+    lines.map(|(number, line)| model(line).map_err(|cause| format!("line {number}: {cause}\n{line}"))).collect()
+}
+
+fn model(line: &str) -> Parsed<(Vec<String>, Model)> {
+    let (names, rest) = line.split_once('(').ok_or("expected `NAME(PARAMETERS): EFFECTS`")?;
+    let names: Vec<String> = names.split_whitespace().map(str::to_owned).collect();
+    let tokens = tokens(rest);
+    if names.is_empty() || tokens.len() > MAX_TOKENS {
+        return Err(if names.is_empty() { "the model has no name" } else { "the model is too long" }.into());
+    }
+    let mut parser = Parser { tokens: &tokens, parameters: Vec::new(), model: Model::default() };
+    parser.head()?;
+    while !parser.tokens.is_empty() {
+        parser.effect()?;
+        if !parser.tokens.is_empty() {
+            parser.expect(";")?;
+        }
+    }
+    let unmentioned = parser.parameters.iter().enumerate().filter(|(_, (_, mentioned))| !mentioned);
+    parser.model.actions.extend(unmentioned.map(|(index, _)| Action::Keeps(Pointer::Argument(index))));
+    Ok((names, parser.model))
+}
+
+fn tokens(mut text: &str) -> Vec<&str> {
+    let is_word = |letter: char| letter.is_alphanumeric() || letter == '_' || letter == '.';
+    let mut tokens = Vec::new();
+    while let Some(first) = text.chars().next() {
+        let end = if is_word(first) { text.find(|next| !is_word(next)).unwrap_or(text.len()) } else { first.len_utf8() };
+        tokens.extend(Some(&text[..end]).filter(|_| !first.is_whitespace()));
+        text = &text[end..];
+    }
+    tokens
+}
+
+struct Parser<'a> {
+    tokens: &'a [&'a str],
+    /// Each with whether an effect has mentioned it.
+    parameters: Vec<(&'a str, bool)>,
+    model: Model,
+}
+
+impl<'a> Parser<'a> {
+    fn next(&mut self) -> Parsed<&'a str> {
+        self.tokens.split_off_first().copied().ok_or_else(|| "the line ends too soon".into())
+    }
+
+    fn take(&mut self, token: &str) -> bool {
+        self.tokens.first() == Some(&token) && self.next().is_ok()
+    }
+
+    fn expect(&mut self, token: &str) -> Parsed<()> {
+        match self.next() {
+            Ok(found) if found == token => Ok(()),
+            Ok(found) => Err(format!("expected `{token}`, found `{found}`")),
+            Err(_) => Err(format!("expected `{token}` at the end")),
+        }
+    }
+
+    /// Items with commas between them, up to a closing parenthesis.
+    fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+        let mut items = Vec::new();
+        while !self.take(")") {
+            if !items.is_empty() {
+                self.expect(",")?;
+            }
+            items.push(item(self)?);
+        }
+        Ok(items)
+    }
+
+    fn head(&mut self) -> Parsed<()> {
+        let mut names = self.list(Self::next)?;
+        self.model.variadic = names.pop_if(|last| *last == "...").is_some();
+        self.model.arity = names.len();
+        for name in names {
+            let taken = RESERVED.contains(&name) || self.parameters.contains(&(name, false));
+            if taken || !name.starts_with(|first: char| first.is_alphabetic() || first == '_') {
+                return Err(format!("`{name}` cannot name a parameter here"));
+            }
+            self.parameters.push((name, name == "_"));
+        }
+        if self.tokens.is_empty() { Ok(()) } else { self.expect(":") }
+    }
+
+    fn effect(&mut self) -> Parsed<()> {
+        let action = match self.next()? {
+            "reads" => Action::Reads(self.range()?),
+            "sends" => Action::Sends(self.range()?),
+            "writes" => Action::Writes(self.range()?),
+            "fills" => Action::Fills(self.range()?, self.parameter_after("with")?),
+            "copies" => Action::Copies(self.range()?, self.pointer_after("to")?),
+            "stores" => Action::Stores { value: self.pointer()?, at: self.pointer_after("in")? },
+            "returns" => Action::Returns(self.pointer()?),
+            "keeps" => Action::Keeps(self.pointer()?),
+            "frees" => Action::Frees(self.pointer()?),
+            verb @ ("calls" | "spawns") => {
+                let callee = self.parameter()?;
+                self.expect("(")?;
+                Action::Calls { callee, arguments: self.list(Self::pointer)?, spawns: verb == "spawns" }
+            }
+            "syncs" => Action::Syncs(self.parameter_after("if")?),
+            "prints" => Action::Prints(self.parameter()?),
+            "scans" => Action::Scans(self.parameter()?),
+            "leaves" => {
+                self.model.leaves_errno = true;
+                return self.expect("errno");
+            }
+            other => return Err(format!("`{other}` is no effect")),
+        };
+        self.model.actions.push(action);
+        Ok(())
+    }
+
+    fn parameter(&mut self) -> Parsed<Parameter> {
+        let name = self.next()?;
+        let index = self.parameters.iter().position(|&(known, _)| known == name && name != "_");
+        let index = index.ok_or_else(|| format!("`{name}` is no parameter"))?;
+        self.parameters[index].1 = true;
+        Ok(index)
+    }
+
+    fn parameter_after(&mut self, keyword: &str) -> Parsed<Option<Parameter>> {
+        self.take(keyword).then(|| self.parameter()).transpose()
+    }
+
+    fn pointer_after(&mut self, keyword: &str) -> Parsed<Pointer> {
+        self.expect(keyword)?;
+        self.pointer()
+    }
+
+    fn pointer(&mut self) -> Parsed<Pointer> {
+        let mut pointer = self.base()?;
+        while self.take("+") {
+            pointer = Pointer::Moved(pointer.into(), self.product()?);
+        }
+        Ok(pointer)
+    }
+
+    fn base(&mut self) -> Parsed<Pointer> {
+        if self.take("*") {
+            return Ok(Pointer::Loaded(self.base()?.into()));
+        }
+        if self.take("(") {
+            let inner = self.pointer()?;
+            return self.expect(")").map(|()| inner);
+        }
+        let fixed = [("new", Pointer::New), ("external", Pointer::External), ("errno", Pointer::Errno)];
+        match fixed.into_iter().find(|(word, _)| self.take(word)) {
+            Some((_, pointer)) => Ok(pointer),
+            None => self.parameter().map(Pointer::Argument),
+        }
+    }
+
+    fn range(&mut self) -> Parsed<Range> {
+        let start = self.pointer()?;
+        self.expect("[")?;
+        let length = if self.tokens.first() == Some(&"]") { vec![Factor::Any] } else { self.product()? };
+        self.expect("]").map(|()| Range { start, length })
+    }
+
+    fn product(&mut self) -> Parsed<Vec<Factor>> {
+        let mut factors = Vec::new();
+        while factors.is_empty() || self.take("*") {
+            factors.push(match self.tokens.first().map(|token| token.parse()) {
+                Some(Ok(number)) => self.next().map(|_| Factor::Number(number))?,
+                _ if self.take("word") => Factor::Word,
+                _ if self.take("?") => Factor::Any,
+                _ => Factor::Argument(self.parameter()?),
+            });
+        }
+        Ok(factors)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_unmentioned_parameter_escapes_unless_it_is_blank() {
+        let (names, model) = model("f g(p, _, q, ...): returns *p+?; leaves errno").unwrap();
+        let inside = Pointer::Moved(Pointer::Loaded(Pointer::Argument(0).into()).into(), vec![Factor::Any]);
+        assert_eq!(names, ["f", "g"]);
+        assert_eq!(model.actions, [Action::Returns(inside), Action::Keeps(Pointer::Argument(2))]);
+        assert!(model.leaves_errno && model.fits(4) && !model.fits(2));
+    }
+
+    #[test]
+    fn mistakes_are_named_with_their_line() {
+        for (text, cause) in [
+            ("f(p): reads p[]", "starts with the line `irflow-models 1`"),
+            ("irflow-models 2", "format 2 needs a newer irflow"),
+            ("irflow-models 1\n\nf(p): reads q[]", "line 3: `q` is no parameter"),
+            ("irflow-models 1\nf(p): eats p", "`eats` is no effect"),
+            ("irflow-models 1\nf(p): reads p", "expected `[` at the end"),
+            ("irflow-models 1\nf(p, p):", "`p` cannot name a parameter"),
+            ("irflow-models 1\nf(p", "expected `,` at the end"),
+        ] {
+            let error = file(text).unwrap_err();
+            assert!(error.contains(cause), "{error}");
+        }
+    }
+}

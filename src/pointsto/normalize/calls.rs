@@ -1,0 +1,208 @@
+//! Both sides of calls.
+
+use super::Normalizer;
+use super::library::Operand;
+use crate::ir::{Body, Call, FuncId, Op, Value};
+use crate::pointsto::markers::Marker;
+use crate::pointsto::constraints::*;
+
+/// More than any thunk passes on in fixed parameters.
+const FORWARDED_ARGUMENTS: usize = 64;
+
+impl<'a> Normalizer<'a> {
+    pub(super) fn procedure(&self, function: FuncId) -> &Procedure {
+        self.out.constraints.procedures[function].as_ref().expect("procedures are declared first")
+    }
+
+    pub(super) fn declare_procedure(&mut self, function: FuncId) {
+        let outside = !self.world.is_final(&self.program.functions[function].linkage);
+        let own = self.wrappers.first_allocation(function);
+        self.new_procedure(function, own.map(|inst| Origin { function: Some(function), inst: Some(inst) }), outside);
+    }
+
+    /// `allocates` is where the objects that it makes for callers outside come from.
+    fn new_procedure(&mut self, id: FuncId, allocates: Option<Origin>, outside: bool) {
+        let function = &self.program.functions[id];
+        self.origin = Origin { function: Some(id), inst: None };
+        let param = |(index, &ty)| self.new_words(ty, |lane| Role::Value(id, Value::Param(index), lane));
+        let params = (0..).zip(&function.param_types).map(param).collect();
+        let varargs = function.variadic.then(|| self.node(Role::Temporary));
+        let result = self.new_words(function.returns, |lane| Role::Result(id, lane));
+        let names = allocates.map(|origin| (self.node(Role::Names(id)), self.tentative_object(origin, Term::NOTHING)));
+        self.out.constraints.procedures[id] = Some(Procedure { params, varargs, result, names, needs: 0, outside });
+    }
+
+    /// Completes the procedures of the functions that can be called through a pointer.
+    pub(super) fn finish_procedures(&mut self) {
+        while let Some(function) = self.unbuilt.pop() {
+            self.library_procedure(function);
+        }
+        for (function, body) in self.program.bodies().filter(|&(id, _)| self.function_addresses[id].is_some()) {
+            if let Some(procedure) = self.out.constraints.procedures[function].as_mut().filter(|found| !found.outside) {
+                procedure.needs = used_params(body);
+            }
+        }
+    }
+
+    /// Gives a declared function its model as a body.
+    fn library_procedure(&mut self, id: FuncId) {
+        let function = &self.program.functions[id];
+        let fits = |model: &&crate::pointsto::models::Model| {
+            model.arity == function.param_types.len() && model.variadic == function.variadic
+        };
+        let model = self.world.model(id).filter(fits);
+        let allocates = model.is_some_and(|model| model.returns_new());
+        self.new_procedure(id, allocates.then_some(Origin { function: Some(id), inst: None }), model.is_none());
+        let Some(model) = model else { return self.effect(Effect::Unknown) };
+        let Procedure { params, varargs, result, names, .. } = self.procedure(id).clone();
+        let arguments = params.into_iter().chain(varargs.map(|node| Term::of(node).into()));
+        let operands: Vec<_> = arguments.map(|words| Operand { term: self.merged(words), value: None }).collect();
+        let names = names.map(|(names, _)| (names, result.first.node));
+        self.apply_model(id, model, &operands, if allocates { Words::NOTHING } else { result }, names);
+    }
+
+    pub(super) fn call(&mut self, call: &'a Call) -> Words {
+        let callee = self.program.direct_callee(call);
+        let is_assumption = callee.is_some_and(|callee| self.program.functions[callee].name == "llvm.assume");
+        if !is_assumption && call.bundled.iter().any(|value| !matches!(value, Value::Const(_))) {
+            self.effect(Effect::Sync);
+        }
+        if !is_assumption {
+            self.compute(&call.bundled);
+        }
+        match (callee, call.callee) {
+            (Some(callee), _) if self.program.functions[callee].body.is_some() => self.direct_call(callee, call),
+            (Some(callee), _) => self.library_call(callee, call),
+            (None, Some(pointer)) => {
+                let (callee, (arguments, result)) = (self.term(pointer), self.arguments(call, true));
+                let id = self.call_through(callee, arguments, false);
+                self.effect(Effect::CallsThrough(id));
+                result
+            }
+            (None, None) => self.unknown_call(call),
+        }
+    }
+
+    pub(super) fn call_through(&mut self, callee: Term, arguments: Arguments, callback: bool) -> CallId {
+        let id = self.out.constraints.calls.push(IndirectCall { callee, arguments, origin: self.origin, callback });
+        self.emit(Form::Call(id));
+        id
+    }
+
+    fn direct_call(&mut self, callee: FuncId, call: &Call) -> Words {
+        let (arguments, result) = self.arguments(call, self.wrappers.is_wrapper(callee));
+        let procedure = self.out.constraints.procedures[callee].take().expect("procedures are declared first");
+        procedure.bind(&arguments, &mut |to, from| self.copy(to, from));
+        self.effect(Effect::Calls(callee));
+        if procedure.outside {
+            self.effect(Effect::Unknown);
+        }
+        self.out.constraints.procedures[callee] = Some(procedure);
+        result
+    }
+
+    fn library_call(&mut self, callee: FuncId, call: &Call) -> Words {
+        let function = &self.program.functions[callee];
+        if function.intrinsic && self.varargs_intrinsic(&function.name, call) {
+            return Words::NOTHING;
+        }
+        if self.markers && Marker::of(&function.name).is_some() {
+            call.args.iter().for_each(|&argument| _ = self.words(argument));
+            return Words::EXTERNAL;
+        }
+        let usable = call.by_value.is_empty() && !call.forwards_varargs;
+        let Some(model) = self.world.model(callee).filter(|model| usable && model.fits(call.args.len())) else {
+            return if function.inert { self.compute(&call.args) } else { self.unknown_call(call) };
+        };
+        let operand = |&value: &Value| Operand { term: self.term(value), value: Some(value) };
+        let operands: Vec<_> = call.args.iter().map(operand).collect();
+        let forwarded = self.forwarded_names().map(|names| (names, self.unnamed_result()));
+        let result = self.result();
+        self.apply_model(callee, model, &operands, result, forwarded);
+        result
+    }
+
+    fn unknown_call(&mut self, call: &Call) -> Words {
+        if call.forwards_varargs {
+            self.copy(Node::EXTERNAL, self.own_varargs());
+        }
+        self.effect(Effect::Unknown);
+        self.compute(&call.args)
+    }
+
+    /// The caller's side, and the call's value.
+    fn arguments(&mut self, call: &Call, may_allocate: bool) -> (Arguments, Words) {
+        let mut values: Vec<Words> = call.args.iter().map(|&argument| self.words(argument)).collect();
+        let spills = call.variadic && !call.by_value.is_empty();
+        let spilled = if spills { self.node(Role::Temporary) } else { Node::NOTHING };
+        for &(index, size) in &call.by_value {
+            self.effect(Effect::Read(values[index as usize].first, size));
+            if spills {
+                self.load(spilled, values[index as usize].first, size);
+            }
+        }
+        if call.forwards_varargs {
+            values.extend([Words::from(self.own_varargs()); FORWARDED_ARGUMENTS]);
+        }
+        let value = self.result();
+        let (result, names) = if may_allocate { self.adopt_into(value) } else { (value, Node::NOTHING) };
+        (Arguments { values, spilled: Term::of(spilled), result, names }, value)
+    }
+
+    /// Where the result of a call that may allocate goes first, and the names for what it allocates.
+    fn adopt_into(&mut self, value: Words) -> (Words, Node) {
+        let names = self.forwarded_names().unwrap_or_else(|| self.tentative_object(self.origin, value.first));
+        if value == Words::NOTHING {
+            return (value, names);
+        }
+        let first = Term::of(self.out.constraints.nodes.next_key());
+        for lane in value.terms() {
+            let from = self.node(Role::Temporary);
+            self.emit(Form::Adopt { to: lane.node, from, names });
+        }
+        if self.wrappers.forwards(self.site()) {
+            self.unnamed.insert(self.site().inst, first);
+        }
+        (Words { first, lanes: value.lanes }, names)
+    }
+
+    fn tentative_object(&mut self, origin: Origin, result: Term) -> Node {
+        let object = self.new_object(ObjectKind::Heap(origin), None);
+        self.out.tentative.push((object, result));
+        self.address_of(object).node
+    }
+
+    /// If the current call allocates for the callers of its function: their names for the object.
+    fn forwarded_names(&self) -> Option<Node> {
+        let (names, _) = self.procedure(self.function()).names.filter(|_| self.wrappers.forwards(self.site()))?;
+        Some(names)
+    }
+
+    fn unnamed_result(&mut self) -> Node {
+        let node = self.node(Role::Temporary);
+        self.unnamed.insert(self.site().inst, Term::of(node));
+        node
+    }
+
+    /// A wrapper returns what it allocates unnamed, so that each caller gets only its own object.
+    pub(super) fn wrapper_returns(&mut self, function: FuncId) {
+        for (value, offset) in self.wrappers.take_returns(function) {
+            let unnamed = if let Value::Inst(inst) = value { self.unnamed.get(&inst).copied() } else { None };
+            let term = unnamed.unwrap_or_else(|| self.term(value));
+            self.flow(term.moved(offset).into(), self.procedure(function).result);
+        }
+    }
+}
+
+/// How many parameters there are up to the last that is used. Spilling one at `-O0` is no use.
+fn used_params(body: &Body) -> usize {
+    let mut count = 0;
+    for (_, data) in body.reachable_insts().filter(|(_, data)| !matches!(data.op, Op::WriteLocal { .. })) {
+        data.op.for_each_operand(|operand| {
+            if let Value::Param(index) = body.resolve(operand) {
+                count = count.max(index as usize + 1);
+            }
+        });
+    }
+    count
+}

@@ -1,0 +1,229 @@
+//! Function bodies, one instruction at a time.
+
+use cranelift_entity::EntityRef;
+
+use super::{Normalizer, SMALL, displacement};
+use crate::ir::{Body, ConstantKind, FuncId, Inst, Op, Place, Site, Value};
+use crate::pointsto::constraints::*;
+use crate::pointsto::offsets::Offset;
+
+impl<'a> Normalizer<'a> {
+    pub(super) fn body(&mut self, function: FuncId, body: &'a Body) {
+        self.origin = Origin { function: Some(function), inst: None };
+        (self.unnamed, self.varargs_address) = Default::default();
+        self.out.functions[function].insts = vec![Words::NOTHING; body.insts.len()];
+        self.params(function, body);
+        let mut phis = Vec::new();
+        for (inst, data) in body.reachable_insts() {
+            self.origin.inst = Some(inst);
+            self.out.functions[function].insts[inst.index()] = self.instruction(Site { function, inst }, body);
+            phis.extend(data.op.is_phi().then_some(inst));
+        }
+        phis.into_iter().for_each(|phi| self.connect_phi(phi, body));
+        self.origin.inst = None;
+        self.wrapper_returns(function);
+        // Optimised code may keep a variable's value only in its debug information.
+        for binding in &body.bindings {
+            if let Place::Value(Value::Const(id)) = binding.place
+                && let ConstantKind::Address { .. } = self.program.constants[id].kind
+            {
+                self.constant(id);
+            }
+        }
+    }
+
+    pub(super) fn site(&self) -> Site {
+        self.origin.site().expect("an instruction is being normalised")
+    }
+
+    pub(super) fn function(&self) -> FuncId {
+        self.origin.function.expect("a function is being normalised")
+    }
+
+    pub(super) fn words(&mut self, value: Value) -> Words {
+        match value {
+            Value::Const(constant) => self.constant(constant),
+            _ => self.out.words(self.function(), value).unwrap_or(Words::NOTHING),
+        }
+    }
+
+    pub(super) fn term(&mut self, value: Value) -> Term {
+        let words = self.words(value);
+        self.merged(words)
+    }
+
+    /// New nodes for the current instruction's value.
+    pub(super) fn result(&mut self) -> Words {
+        let site = self.site();
+        self.new_words(self.program.inst(site).ty, |lane| Role::Value(site.function, Value::Inst(site.inst), lane))
+    }
+
+    /// The operands are used as plain numbers, and the result is one.
+    pub(super) fn compute(&mut self, operands: &[Value]) -> Words {
+        for &operand in operands {
+            let words = self.words(operand);
+            self.escape(words);
+        }
+        Words::EXTERNAL
+    }
+
+    fn params(&mut self, function: FuncId, body: &Body) {
+        let mut params = self.procedure(function).params.clone();
+        for (index, (words, param)) in (0..).zip(params.iter_mut().zip(&body.params)) {
+            if let Some(size) = param.by_value {
+                let own = self.allocate(ObjectKind::ByValue(function, index), Some(size.into()));
+                self.move_bytes(own, words.first, size);
+                *words = own.into();
+            }
+        }
+        self.out.functions[function].params = params;
+    }
+
+    fn instruction(&mut self, site: Site, body: &'a Body) -> Words {
+        let data = &body.insts[site.inst];
+        let size = self.program.types[data.ty].size;
+        match data.op {
+            Op::Alloca { .. } if body.promoted[site.inst] => Words::NOTHING,
+            Op::Alloca { size, .. } => self.allocate(ObjectKind::Stack(site), size).into(),
+            Op::Load { pointer, .. } => self.load_value(pointer, size),
+            Op::Store { pointer, value, .. } => {
+                let (pointer, words) = (self.term(pointer), self.words(value));
+                self.store_value(pointer, words, self.program.size_of(body, value));
+                Words::NOTHING
+            }
+            Op::Exchange { pointer, value, expected, computes } => {
+                expected.into_iter().for_each(|expected| _ = self.words(expected));
+                self.exchange(pointer, value, self.program.size_of(body, value), computes)
+            }
+            Op::ReadLocal { value, .. } => value.map_or(Words::NOTHING, |value| self.words(Value::Inst(value))),
+            Op::WriteLocal { value, .. } => self.choice(&[value]),
+            Op::Select { condition, yes, no } => {
+                self.compute(&[condition]);
+                self.choice(&[yes, no])
+            }
+            Op::Phi(_) | Op::LocalPhi { .. } => self.result(),
+            Op::Offset { base, offset, ref indices, wraps } => self.offset(base, offset, indices, wraps).into(),
+            Op::Binary { op, left, right } => self.binary(body, op, left, right),
+            Op::Compare { left, right, .. } => self.compare(body, left, right),
+            Op::Cast { op, value } => self.cast(op, value, data.ty),
+            Op::Extract { from, offset } => self.extract(from, offset, size),
+            Op::Insert { into, value, offset } => self.insert(into, value, offset, body),
+            Op::Mix { ref parts, ref selectors, moved } => self.mix(parts, selectors, moved),
+            Op::Compute(ref operands) => self.compute(operands),
+            Op::Switch { value, .. } => self.compute(&[value]),
+            Op::Runtime(ref operands) => {
+                self.effect(Effect::Sync);
+                self.compute(operands)
+            }
+            Op::Call(ref call) => self.call(call),
+            Op::VaArg { list } => self.va_arg(list),
+            Op::Return(Some(value)) if !self.wrappers.is_wrapper(site.function) => {
+                let words = self.words(value);
+                self.flow(words, self.procedure(site.function).result);
+                Words::NOTHING
+            }
+            Op::Fence | Op::Lifetime { .. } | Op::Return(_) | Op::Branch { .. } | Op::Jump { .. } => Words::NOTHING,
+        }
+    }
+
+    fn connect_phi(&mut self, phi: Inst, body: &Body) {
+        self.origin.inst = Some(phi);
+        let result = self.words(Value::Inst(phi));
+        for (from, value) in body.insts[phi].op.incoming() {
+            if let Some(value) = value.filter(|_| body.cfg.is_reachable(from)) {
+                let words = self.words(value);
+                self.flow(words, result);
+            }
+        }
+    }
+
+    fn choice(&mut self, values: &[Value]) -> Words {
+        let result = self.result();
+        for &value in values {
+            let words = self.words(value);
+            self.flow(words, result);
+        }
+        result
+    }
+
+    /// The result may be wider than what is loaded, as that of `cmpxchg` is.
+    fn load_value(&mut self, pointer: Value, size: u32) -> Words {
+        let pointer = self.term(pointer);
+        let result = if size < self.word { Words::EXTERNAL } else { self.result() };
+        for (lane, start, length) in self.spans(result, size) {
+            self.load(lane.node, pointer.moved(Offset::exactly(start)), length);
+        }
+        result
+    }
+
+    fn store_value(&mut self, pointer: Term, value: Words, size: u32) {
+        if size < self.word {
+            self.escape(value);
+            return self.store_data(pointer, size);
+        }
+        for (lane, start, length) in self.spans(value, size) {
+            self.store(pointer.moved(Offset::exactly(start)), lane, length);
+        }
+    }
+
+    fn exchange(&mut self, pointer: Value, value: Value, size: u32, computes: bool) -> Words {
+        let target = self.term(pointer);
+        if computes {
+            self.store_data(target, size);
+            return self.compute(&[value]);
+        }
+        let words = self.words(value);
+        self.store_value(target, words, size);
+        self.load_value(pointer, size)
+    }
+
+    fn offset(&mut self, base: Value, offset: i64, indices: &[(Value, i64)], wraps: bool) -> Term {
+        indices.iter().for_each(|&(index, _)| _ = self.compute(&[index]));
+        match self.term(base) {
+            // `(char *)0 + n` makes a pointer from a number.
+            Term::NOTHING if !indices.is_empty() || i128::from(offset).abs() >= SMALL => Term::EXTERNAL,
+            base => base.moved(displacement(offset, indices, wraps)),
+        }
+    }
+
+    fn extract(&mut self, from: Value, offset: u32, size: u32) -> Words {
+        let (from, result) = (self.words(from), self.result());
+        for (lane, start, length) in self.spans(result, size) {
+            let sources = self.lanes_over(from, i64::from(offset) + i64::from(start), length);
+            sources.for_each(|source| self.copy(lane.node, source));
+        }
+        result
+    }
+
+    fn insert(&mut self, into: Value, value: Value, offset: u32, body: &Body) -> Words {
+        let (size, part_size) = (self.program.size_of(body, into), self.program.size_of(body, value));
+        let (old, mut part, result) = (self.words(into), self.words(value), self.result());
+        if part_size < self.word {
+            self.lanes_over(old, offset.into(), part_size).for_each(|lane| self.copy(Node::EXTERNAL, lane));
+            part = self.compute(&[value]);
+        }
+        for (lane, start, length) in self.spans(result, size) {
+            let from = i64::from(start) - i64::from(offset);
+            let (to, end) = (from + i64::from(length), i64::from(part_size));
+            if from < 0 || to > end {
+                self.lanes_over(old, start.into(), length).for_each(|source| self.copy(lane.node, source));
+            }
+            if from < end {
+                self.lanes_over(part, from, length).for_each(|source| self.copy(lane.node, source));
+            }
+        }
+        result
+    }
+
+    fn mix(&mut self, parts: &[Value], selectors: &[Value], moved: bool) -> Words {
+        self.compute(selectors);
+        let result = self.node(Role::Value(self.function(), Value::Inst(self.site().inst), 0));
+        for &part in parts {
+            match self.term(part) {
+                Term::NOTHING if moved => self.copy(result, Term::EXTERNAL),
+                term => self.copy(result, term.moved(if moved { Offset::ANY } else { Offset::ZERO })),
+            }
+        }
+        Term::of(result).into()
+    }
+}

@@ -1,0 +1,236 @@
+//! Turns a program into constraints.
+//!
+//! Every value that is as wide as a pointer gets a node for each word, whatever its type, since
+//! addresses travel as integers, floats and vectors too. A narrower value gets none: an address that
+//! goes into one escapes, and what is built from one is external. Arithmetic that we do not follow
+//! is treated the same way.
+
+mod arithmetic;
+mod calls;
+mod formats;
+mod instructions;
+mod library;
+mod symbols;
+mod varargs;
+mod wrappers;
+
+use cranelift_entity::{EntityRef, SecondaryMap};
+use rustc_hash::FxHashMap;
+
+use self::wrappers::Wrappers;
+use super::constraints::*;
+use super::offsets::Offset;
+use super::world::World;
+use crate::ir::{ConstId, FuncId, GlobalId, Inst, Program, TypeId, TypeKind, UNKNOWN_SIZE, Value};
+
+/// A wider value gets one node for all its words.
+const MAX_LANES: u32 = 8;
+/// Nothing is mapped this close to address 0, so such a number is no address.
+const SMALL: i128 = 4096;
+
+/// The constraints, and the way back to the program.
+#[derive(Default)]
+pub struct Normalized {
+    pub constraints: Constraints,
+    /// What calls do. Those of one instruction are next to each other.
+    pub effects: Vec<(Origin, Effect)>,
+    pub globals: SecondaryMap<GlobalId, Option<ObjectId>>,
+    /// The object of each call that allocates only if its callee turns out to, and the call's result.
+    pub tentative: Vec<(ObjectId, Term)>,
+    functions: SecondaryMap<FuncId, Values>,
+    constants: SecondaryMap<ConstId, Option<Words>>,
+}
+
+#[derive(Clone, Default)]
+struct Values {
+    params: Vec<Words>,
+    insts: Vec<Words>,
+}
+
+impl Normalized {
+    /// `None` for a constant that no instruction uses as a value.
+    pub fn words(&self, function: FuncId, value: Value) -> Option<Words> {
+        match value {
+            Value::Inst(inst) => self.functions[function].insts.get(inst.index()).copied(),
+            Value::Param(index) => self.functions[function].params.get(index as usize).copied(),
+            Value::Const(constant) => self.constants[constant],
+        }
+    }
+}
+
+struct Normalizer<'a> {
+    program: &'a Program,
+    world: &'a World<'a>,
+    /// Calls of undefined alias markers do nothing.
+    markers: bool,
+    wrappers: Wrappers,
+    word: u32,
+    out: Normalized,
+    origin: Origin,
+    global_addresses: SecondaryMap<GlobalId, Option<Node>>,
+    function_addresses: SecondaryMap<FuncId, Option<Node>>,
+    fresh_address: Term,
+    errno_address: Term,
+    /// Declared functions whose address is taken, and which have no procedure yet.
+    unbuilt: Vec<FuncId>,
+    /// In the current function: what the calls that it forwards return, before it is named.
+    unnamed: FxHashMap<Inst, Term>,
+    /// The current function's variadic arguments in memory.
+    varargs_address: Option<Term>,
+}
+
+pub fn normalize(program: &Program, world: &World, markers: bool) -> Normalized {
+    let mut normalizer = Normalizer {
+        program,
+        world,
+        markers,
+        wrappers: Wrappers::find(program, world),
+        word: program.target.word,
+        out: Normalized::default(),
+        origin: Origin::default(),
+        global_addresses: SecondaryMap::new(),
+        function_addresses: SecondaryMap::new(),
+        fresh_address: Term::NOTHING,
+        errno_address: Term::NOTHING,
+        unbuilt: Vec::new(),
+        unnamed: FxHashMap::default(),
+        varargs_address: None,
+    };
+    normalizer.fresh_address = normalizer.address_of(ObjectId::FRESH);
+    normalizer.errno_address = normalizer.address_of(ObjectId::ERRNO);
+    program.bodies().for_each(|(function, _)| normalizer.declare_procedure(function));
+    normalizer.symbols();
+    program.bodies().for_each(|(function, body)| normalizer.body(function, body));
+    normalizer.finish_procedures();
+    normalizer.out
+}
+
+impl Normalizer<'_> {
+    fn emit(&mut self, form: Form) {
+        self.out.constraints.statements.push(Statement { form, origin: self.origin });
+    }
+
+    fn effect(&mut self, effect: Effect) {
+        self.out.effects.push((self.origin, effect));
+    }
+
+    fn node(&mut self, role: Role) -> Node {
+        self.out.constraints.nodes.push(role)
+    }
+
+    fn new_object(&mut self, kind: ObjectKind, size: Option<u64>) -> ObjectId {
+        self.out.constraints.objects.push(Object { kind, size, constant: false })
+    }
+
+    fn address_of(&mut self, object: ObjectId) -> Term {
+        let to = self.node(Role::Address(object));
+        self.emit(Form::Address { to, object });
+        Term::of(to)
+    }
+
+    /// Makes an object and gives its address.
+    fn allocate(&mut self, kind: ObjectKind, size: Option<u64>) -> Term {
+        let object = self.new_object(kind, size);
+        self.address_of(object)
+    }
+
+    /// 0 for a type that is too narrow for an address.
+    fn lanes(&self, ty: TypeId) -> u32 {
+        let ty = self.program.types[ty];
+        match ty.size.div_ceil(self.word) {
+            _ if ty.size < self.word => 0,
+            lanes @ ..=MAX_LANES if ty.kind != TypeKind::Pointer => lanes,
+            _ => 1,
+        }
+    }
+
+    /// New nodes for a value of this type.
+    fn new_words(&mut self, ty: TypeId, role: impl Fn(u8) -> Role) -> Words {
+        match self.lanes(ty) as u8 {
+            0 if self.program.types[ty].size == 0 => Words::NOTHING,
+            0 => Words::EXTERNAL,
+            lanes => {
+                let first = Term::of(self.out.constraints.nodes.next_key());
+                self.out.constraints.nodes.extend((0..lanes).map(role));
+                Words { first, lanes }
+            }
+        }
+    }
+
+    /// Each lane of a value of `size` bytes, with its start and length.
+    fn spans(&self, words: Words, size: u32) -> impl Iterator<Item = (Term, u32, u32)> + use<> {
+        let width = if words.lanes == 1 { size } else { self.word };
+        (0..).zip(words.terms()).map(move |(index, term)| (term, index * width, width.min(size.saturating_sub(index * width))))
+    }
+
+    /// The lanes that hold any of `length` bytes from `start`, which may be negative.
+    fn lanes_over(&self, words: Words, start: i64, length: u32) -> impl Iterator<Item = Term> + use<> {
+        let meets = move |&(_, from, width): &(Term, u32, u32)| {
+            i64::from(from) < start + i64::from(length) && start < i64::from(from) + i64::from(width)
+        };
+        self.spans(words, UNKNOWN_SIZE).filter(meets).map(|(term, ..)| term)
+    }
+
+    fn copy(&mut self, to: Node, from: Term) {
+        if from != Term::NOTHING && to != Node::NOTHING && from != Term::of(to) {
+            self.emit(Form::Copy { to, from });
+        }
+    }
+
+    fn flow(&mut self, from: Words, to: Words) {
+        from.flow_into(to, &mut |to, from| self.copy(to, from));
+    }
+
+    fn escape(&mut self, words: Words) {
+        self.flow(words, Words::EXTERNAL);
+    }
+
+    /// One term for all the words of a value.
+    fn merged(&mut self, words: Words) -> Term {
+        if words.lanes == 1 {
+            return words.first;
+        }
+        let all = Term::of(self.node(Role::Temporary));
+        self.flow(words, all.into());
+        all
+    }
+
+    fn load(&mut self, to: Node, pointer: Term, size: u32) {
+        if pointer != Term::NOTHING && size > 0 {
+            self.emit(Form::Load { to, pointer, size });
+        }
+    }
+
+    fn loaded(&mut self, pointer: Term, size: u32) -> Term {
+        let to = self.node(Role::Temporary);
+        self.load(to, pointer, size);
+        Term::of(to)
+    }
+
+    fn store(&mut self, pointer: Term, value: Term, size: u32) {
+        if pointer != Term::NOTHING && value != Term::NOTHING && size > 0 {
+            self.emit(Form::Store { pointer, value, size });
+        }
+    }
+
+    /// Writes bytes that may be part of an address. What they partly overwrite is an address no more,
+    /// but may still point into its object.
+    fn store_data(&mut self, pointer: Term, size: u32) {
+        self.load(Node::EXTERNAL, pointer, size);
+        self.store(pointer, Term::EXTERNAL, size);
+    }
+
+    fn move_bytes(&mut self, to: Term, from: Term, size: u32) {
+        if to != Term::NOTHING && from != Term::NOTHING && size > 0 {
+            let buffer = self.new_object(ObjectKind::Buffer, (size != UNKNOWN_SIZE).then_some(size.into()));
+            self.emit(Form::Move { to, from, size, buffer });
+        }
+    }
+}
+
+/// What `Op::Offset` adds to its base.
+fn displacement(offset: i64, indices: &[(Value, i64)], wraps: bool) -> Offset {
+    let stride = indices.iter().fold(0, |stride, (_, scale)| super::offsets::gcd(stride, scale.unsigned_abs()));
+    // A product that wraps round keeps only its factors of two.
+    Offset::new(offset, if wraps { stride & stride.wrapping_neg() } else { stride })
+}

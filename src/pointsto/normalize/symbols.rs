@@ -1,0 +1,158 @@
+//! Globals, function addresses and constants.
+
+use super::{Normalizer, SMALL};
+use crate::ir::{ConstId, ConstantKind, FuncId, Symbol, UNKNOWN_SIZE, sign_extend};
+use crate::pointsto::constraints::*;
+use crate::pointsto::offsets::{Offset, Region};
+
+impl Normalizer<'_> {
+    /// What the module holds before any code runs, and what the outside has of it.
+    pub(super) fn symbols(&mut self) {
+        let (program, world) = (self.program, self.world);
+        self.origin = Origin::default();
+        self.declare_globals();
+        for (id, global) in program.globals.iter() {
+            let (Some(object), Some(initializer)) = (self.out.globals[id], global.initializer) else { continue };
+            for (start, size, value) in self.leaves(initializer) {
+                let start = i64::try_from(start).map_or(Offset::ANY, Offset::exactly);
+                self.emit(Form::Init { object, region: Region::new(start, size), value });
+            }
+        }
+        for (id, _) in program.bodies() {
+            let function = &program.functions[id];
+            if world.can_name(&function.name, &function.linkage) {
+                let address = self.function_address(id);
+                self.copy(Node::EXTERNAL, address);
+            }
+        }
+        let aliased = program.aliases.iter().filter(|alias| world.can_name(&alias.name, &alias.linkage));
+        for constant in aliased.map(|alias| alias.target).chain(program.retained.iter().copied()) {
+            let words = self.constant(constant);
+            self.escape(words);
+        }
+        if let Some(main) = program.main().and_then(|main| self.out.constraints.procedures[main].clone()) {
+            main.enter_from_outside(&mut |to, from| self.copy(to, from));
+        }
+    }
+
+    fn declare_globals(&mut self) {
+        for (id, global) in self.program.globals.iter() {
+            let ours = global.initializer.is_some() && self.world.is_final(&global.linkage);
+            let object = self.out.constraints.objects.push(Object {
+                kind: ObjectKind::Global(id),
+                size: global.size.filter(|_| ours && !global.linkage.pinned),
+                constant: ours && global.constant,
+            });
+            let address = self.address_of(object);
+            (self.out.globals[id], self.global_addresses[id]) = (Some(object), Some(address.node));
+            // The linker may give it the address of any other symbol.
+            if !ours {
+                self.copy(address.node, Term::EXTERNAL);
+            }
+            if !ours || self.world.can_name(&global.name, &global.linkage) {
+                self.copy(Node::EXTERNAL, address);
+            }
+        }
+    }
+
+    /// A function is an object only once its address is needed.
+    fn function_address(&mut self, id: FuncId) -> Term {
+        if let Some(known) = self.function_addresses[id] {
+            return Term::of(known);
+        }
+        let function = &self.program.functions[id];
+        let object = self.out.constraints.objects.push(Object { kind: ObjectKind::Function(id), size: None, constant: true });
+        let address = self.address_of(object);
+        self.function_addresses[id] = Some(address.node);
+        if function.carries_data {
+            self.emit(Form::Init { object, region: Region::WHOLE, value: Term::EXTERNAL });
+        }
+        if function.body.is_none() {
+            self.unbuilt.push(id);
+            // Code outside can take this address for itself.
+            if !self.world.closed {
+                self.copy(Node::EXTERNAL, address);
+            }
+        }
+        address
+    }
+
+    pub(super) fn constant(&mut self, id: ConstId) -> Words {
+        if let Some(known) = self.out.constants[id] {
+            return known;
+        }
+        let constant = &self.program.constants[id];
+        let words = if let ConstantKind::Aggregate(_) = constant.kind {
+            let words = self.new_words(constant.ty, |_| Role::Temporary);
+            for (start, size, value) in self.leaves(id) {
+                self.lanes_over(words, start as i64, size).for_each(|lane| self.copy(lane.node, value));
+            }
+            words
+        } else {
+            self.leaf(id).into()
+        };
+        self.out.constants[id] = Some(words);
+        words
+    }
+
+    /// The parts of a constant that may be addresses, each with its start and size.
+    fn leaves(&mut self, root: ConstId) -> Vec<(u64, u32, Term)> {
+        let (mut leaves, mut stack) = (Vec::new(), vec![(0u64, root)]);
+        while let Some((start, id)) = stack.pop() {
+            let constant = &self.program.constants[id];
+            match &constant.kind {
+                ConstantKind::Aggregate(parts) => {
+                    stack.extend(parts.iter().rev().map(|&(offset, part)| (start.saturating_add(offset), part)));
+                }
+                _ => leaves.push((start, self.program.types[constant.ty].size, self.leaf(id))),
+            }
+        }
+        leaves.retain(|&(.., value)| value != Term::NOTHING);
+        leaves
+    }
+
+    fn leaf(&mut self, id: ConstId) -> Term {
+        let constant = &self.program.constants[id];
+        let number = |large: bool| if large { Term::EXTERNAL } else { Term::NOTHING };
+        match &constant.kind {
+            ConstantKind::Zero | ConstantKind::Undefined => Term::NOTHING,
+            ConstantKind::Bits(bits) => number(is_large(*bits, self.program.types[constant.ty].size)),
+            ConstantKind::Data { element_size: 1, .. } => Term::NOTHING,
+            ConstantKind::Data { bytes, element_size } => {
+                let mut elements = bytes.chunks(*element_size as usize);
+                number(elements.any(|element| is_large(self.program.target.number(element), *element_size)))
+            }
+            &ConstantKind::Address { symbol, offset } => self.symbol_address(symbol).moved(Offset::exactly(offset)),
+            ConstantKind::Opaque(_) | ConstantKind::Aggregate(_) => {
+                self.escape_all_within(id);
+                Term::EXTERNAL
+            }
+        }
+    }
+
+    fn symbol_address(&mut self, symbol: Symbol) -> Term {
+        match symbol {
+            Symbol::Function(function) => self.function_address(function),
+            Symbol::Global(global) => Term::of(self.global_addresses[global].expect("globals are declared first")),
+        }
+    }
+
+    fn escape_all_within(&mut self, root: ConstId) {
+        let (mut seen, mut stack) = (rustc_hash::FxHashSet::default(), vec![root]);
+        while let Some(id) = stack.pop() {
+            match &self.program.constants[id].kind {
+                ConstantKind::Opaque(parts) if seen.insert(id) => stack.extend(parts),
+                ConstantKind::Aggregate(parts) if seen.insert(id) => stack.extend(parts.iter().map(|(_, part)| part)),
+                &ConstantKind::Address { symbol, .. } => {
+                    let address = self.symbol_address(symbol);
+                    self.copy(Node::EXTERNAL, address);
+                }
+                _ => {}
+            }
+        }
+    }
+}
+
+fn is_large(bits: u128, size: u32) -> bool {
+    size == UNKNOWN_SIZE || (size > 0 && !(1 - SMALL..SMALL).contains(&sign_extend(bits, size.saturating_mul(8))))
+}

@@ -1,0 +1,123 @@
+//! Collapses cycles of copies, and ranks the nodes in topological order.
+//!
+//! Edges carry offsets, so each node of a cycle gets a *potential*: its distance from the first one.
+//! If two ways round disagree, pointers move as they circle (`p = p + 8`), and the greatest common
+//! divisor of all disagreements is the stride that they end up with. Nodes whose potentials agree up
+//! to that stride hold the same set, and become one.
+
+use cranelift_entity::EntityRef;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Edge, Solver};
+use crate::graph::Graph;
+use crate::pointsto::constraints::Node;
+use crate::pointsto::offsets::{Offset, gcd};
+
+/// Decides when a search for cycles is worth its cost.
+#[derive(Default)]
+pub struct Pace {
+    pub work: usize,
+    pub new_edges: usize,
+    waves: usize,
+}
+
+impl Pace {
+    /// A moving cycle makes a new offset each wave, however little work that is.
+    const MAX_WAVES: usize = 16;
+
+    /// Call once a wave.
+    pub fn is_due(&mut self, nodes: usize) -> bool {
+        self.waves += 1;
+        self.new_edges > 0 && (self.work > nodes || self.waves > Self::MAX_WAVES)
+    }
+}
+
+impl Solver<'_> {
+    pub(super) fn collapse_cycles(&mut self) {
+        self.pace = Pace::default();
+        self.nodes.keys().for_each(|node| self.tidy_edges(node));
+        let graph: Graph = self.nodes.values().map(|state| state.edges.iter().map(|edge| edge.to.as_u32())).collect();
+        for (rank, members) in (0..).zip(graph.components().iter().rev()) {
+            // Odd ranks are left for the cells that are made during a wave.
+            members.iter().for_each(|&member| self.nodes[Node::from_u32(member)].rank = 2 * rank);
+            if members.len() > 1 || graph.successors(members[0]).contains(&members[0]) {
+                self.collapse(members);
+            }
+        }
+    }
+
+    fn tidy_edges(&mut self, node: Node) {
+        if self.nodes[node].edges.is_empty() {
+            return;
+        }
+        let mut edges = std::mem::take(&mut self.nodes[node].edges);
+        edges.iter_mut().for_each(|edge| edge.to = self.find(edge.to));
+        let own = Offset { start: 0, stride: self.nodes[node].stride };
+        edges.retain(|edge| edge.to != node || !own.covers(edge.offset));
+        edges.sort_unstable();
+        edges.dedup();
+        self.nodes[node].edges = edges;
+    }
+
+    fn collapse(&mut self, members: &[u32]) {
+        let (potentials, stride) = self.potentials(members);
+        let mut leaders = FxHashMap::default();
+        for (node, potential) in potentials {
+            self.widen(node, stride);
+            let class = if stride == 0 { potential } else { potential.rem_euclid(stride.into()) };
+            let leader = *leaders.entry(class).or_insert(node);
+            if leader != node {
+                self.merge(leader, node);
+            }
+        }
+        for leader in leaders.into_values() {
+            let mut seen = FxHashSet::default();
+            self.nodes[leader].uses.retain(|&usage| seen.insert(usage));
+        }
+    }
+
+    /// Each member's potential, and the stride of the whole component.
+    fn potentials(&self, members: &[u32]) -> (Vec<(Node, i64)>, u32) {
+        let rank = self.nodes[Node::from_u32(members[0])].rank;
+        let mut known: FxHashMap<usize, Option<i64>> = members.iter().map(|&node| (node as usize, None)).collect();
+        let mut found = vec![(Node::from_u32(members[0]), 0)];
+        known.insert(members[0] as usize, Some(0));
+        let (mut stride, mut next) = (0, 0);
+        while let Some(&(node, potential)) = found.get(next) {
+            next += 1;
+            stride = gcd(stride, self.nodes[node].stride.into());
+            for &Edge { to, offset } in self.nodes[node].edges.iter().filter(|edge| self.nodes[edge.to].rank == rank) {
+                let Some(slot) = known.get_mut(&to.index()) else { continue };
+                let arriving = potential + i64::from(offset.start);
+                let settled = *slot.get_or_insert_with(|| {
+                    found.push((to, arriving));
+                    arriving
+                });
+                stride = gcd(gcd(stride, offset.stride.into()), arriving.abs_diff(settled));
+            }
+        }
+        (found, Offset::new(0, stride).stride)
+    }
+
+    fn widen(&mut self, node: Node, stride: u32) {
+        if self.nodes[node].stride != stride {
+            let widened = self.locations.moved(self.nodes[node].set, Offset { start: 0, stride });
+            (self.nodes[node].set, self.nodes[node].stride) = (widened, stride);
+            self.enqueue(node);
+        }
+    }
+
+    fn merge(&mut self, leader: Node, node: Node) {
+        self.parents[node] = leader;
+        let gone = std::mem::take(&mut self.nodes[node]);
+        let state = &mut self.nodes[leader];
+        // What either has not passed on is still to do.
+        let unseen = self.locations.sets.difference(state.done, gone.done);
+        state.done = self.locations.sets.difference(state.done, unseen);
+        state.set = self.locations.join(state.set, gone.set);
+        state.leaks |= gone.leaks;
+        state.edges.extend(gone.edges);
+        state.uses.extend(gone.uses);
+        self.enqueue(leader);
+    }
+}

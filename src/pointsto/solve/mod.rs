@@ -1,0 +1,320 @@
+//! Andersen's inclusion-based analysis, tuned.
+//!
+//! Nodes hold interned sets of locations, and pass on only what is new to them. The work goes in
+//! waves, in topological order; between waves, cycles are collapsed. Loads, stores and calls add
+//! edges as their pointers grow.
+//!
+//! The outside is implicit. An object that escapes is marked, and the external location stands for
+//! all marked objects, so a set that has it need not list them.
+
+mod cycles;
+mod locations;
+mod memory;
+mod rules;
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use cranelift_entity::{PrimaryMap, SecondaryMap};
+
+use self::locations::Locations;
+use self::memory::Memory;
+use self::rules::Use;
+use super::constraints::{CallId, Constraints, Form, Location, Node, ObjectId, Term};
+use super::offsets::{Offset, Region};
+use super::reduce::{Aliases, reduce};
+use super::sets::Set;
+use crate::ir::FuncId;
+
+/// Bounds that keep the solver finite and fast. Past them, it merges soundly.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// Distinct offsets of pointers into one object.
+    pub offsets: usize,
+    /// Distinct regions that one object is read or written at.
+    pub cells: usize,
+    /// A set with the external location still lists escaped objects while it is no larger than this.
+    /// That means the same, and tells a reader more.
+    pub listed: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { offsets: 256, cells: 2048, listed: 0 }
+    }
+}
+
+/// Where a value may point. Cheap to copy and to compare; `Solution::locations` spells it out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Targets {
+    set: Set,
+    offset: Offset,
+}
+
+/// Whom a call through a pointer may reach.
+#[derive(Clone, Default)]
+pub struct Callees {
+    pub functions: Vec<FuncId>,
+    /// Also code outside, and any function that has escaped.
+    pub external: bool,
+}
+
+pub struct Solution {
+    aliases: Aliases,
+    sets: SecondaryMap<Node, Set>,
+    locations: Locations,
+    memory: Memory,
+    pub callees: SecondaryMap<CallId, Callees>,
+    /// Whether a cycle that moves its pointers, or a limit, made the result coarser than the least one.
+    #[cfg(test)]
+    pub widened: bool,
+}
+
+impl Solution {
+    pub fn targets(&self, term: Term) -> Targets {
+        let Term { node, offset } = self.aliases.resolve(term);
+        Targets { set: self.sets[node], offset }
+    }
+
+    pub fn locations(&self, targets: Targets) -> impl Iterator<Item = Location> {
+        self.locations.members(targets.set).map(move |location| location.moved(targets.offset))
+    }
+
+    pub fn has_escaped(&self, object: ObjectId) -> bool {
+        self.locations.has_escaped(object)
+    }
+
+    /// What is written where in an object.
+    pub fn contents(&self, object: ObjectId) -> impl Iterator<Item = (Region, Targets)> {
+        let targets = |node| Targets { set: self.sets[node], offset: Offset::ZERO };
+        self.memory.written(object).iter().map(move |&(region, node)| (region, targets(node)))
+    }
+
+    /// Whether a limit was reached, so that some of the object's fields are not told apart.
+    pub fn is_collapsed(&self, object: ObjectId) -> bool {
+        self.locations.is_full(object) || self.memory.is_full(object)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Edge {
+    to: Node,
+    offset: Offset,
+}
+
+#[derive(Default)]
+struct State {
+    set: Set,
+    /// The part of `set` that the edges and uses have seen.
+    done: Set,
+    /// On a cycle that moves pointers, all that comes in gets this stride.
+    stride: u32,
+    rank: u32,
+    queued: bool,
+    /// All that it holds escapes.
+    leaks: bool,
+    edges: Vec<Edge>,
+    uses: Vec<Use>,
+}
+
+struct Solver<'a> {
+    constraints: &'a Constraints,
+    aliases: Aliases,
+    limits: Limits,
+    nodes: PrimaryMap<Node, State>,
+    /// The node that each was merged into.
+    parents: PrimaryMap<Node, Node>,
+    locations: Locations,
+    memory: Memory,
+    callees: SecondaryMap<CallId, Callees>,
+    differences: Vec<(Node, Node)>,
+    /// Objects that are marked, but whose contents or code the outside has yet to get.
+    escaping: Vec<ObjectId>,
+    wave: BinaryHeap<Reverse<(u32, Node)>>,
+    next_wave: Vec<Node>,
+    /// The rank that this wave has reached.
+    front: u32,
+    pace: cycles::Pace,
+}
+
+pub fn solve(constraints: &Constraints, limits: Limits) -> Solution {
+    let reduced = reduce(constraints);
+    let mut solver = Solver {
+        constraints,
+        aliases: reduced.aliases,
+        limits,
+        nodes: constraints.nodes.keys().map(|_| State::default()).collect(),
+        parents: constraints.nodes.keys().collect(),
+        locations: Locations::new(constraints.objects.len(), limits),
+        memory: Memory::default(),
+        callees: SecondaryMap::new(),
+        differences: Vec::new(),
+        escaping: Vec::new(),
+        wave: BinaryHeap::new(),
+        next_wave: Vec::new(),
+        front: u32::MAX,
+        pace: cycles::Pace::default(),
+    };
+    solver.run(&reduced.forms);
+    solver.finish()
+}
+
+impl Solver<'_> {
+    fn run(&mut self, forms: &[Form]) {
+        self.nodes[Node::EXTERNAL].set = self.locations.external();
+        self.escape(ObjectId::ERRNO);
+        forms.iter().for_each(|&form| self.add_form(form));
+        self.settle();
+        self.collapse_cycles();
+        loop {
+            while !self.next_wave.is_empty() {
+                self.run_wave();
+            }
+            self.judge_differences();
+            self.settle();
+            if self.next_wave.is_empty() {
+                return;
+            }
+        }
+    }
+
+    fn run_wave(&mut self) {
+        if self.pace.is_due(self.nodes.len()) {
+            self.collapse_cycles();
+        }
+        let nodes = &self.nodes;
+        self.wave.extend(self.next_wave.drain(..).map(|node| Reverse((nodes[node].rank, node))));
+        while let Some(Reverse((rank, node))) = self.wave.pop() {
+            self.front = rank;
+            self.nodes[node].queued = false;
+            self.visit(node);
+            self.settle();
+        }
+        self.front = u32::MAX;
+    }
+
+    /// Passes on what is new to a node.
+    fn visit(&mut self, node: Node) {
+        let State { set, done, .. } = self.nodes[node];
+        let new = self.locations.sets.difference(set, done);
+        self.nodes[node].done = set;
+        if new == Set::EMPTY {
+            return;
+        }
+        self.pace.work += 1 + self.nodes[node].edges.len();
+        if self.nodes[node].leaks {
+            self.leak(new);
+        }
+        // Edges that are added meanwhile get the whole set at once.
+        for index in 0..self.nodes[node].edges.len() {
+            let Edge { to, offset } = self.nodes[node].edges[index];
+            let moved = self.locations.moved(new, offset);
+            self.add_set(to, moved);
+        }
+        let uses = std::mem::take(&mut self.nodes[node].uses);
+        self.apply_uses(&uses, new);
+        self.nodes[node].uses = uses;
+    }
+
+    /// Does the follow-up work that was put off, so that nothing recurses.
+    fn settle(&mut self) {
+        loop {
+            if let Some(object) = self.escaping.pop() {
+                self.hand_to_outside(object);
+            } else if !self.mirror_next_cell() {
+                return;
+            }
+        }
+    }
+
+    fn new_node(&mut self) -> Node {
+        self.parents.push(self.parents.next_key());
+        self.nodes.push(State { rank: self.front.saturating_add(1), ..State::default() })
+    }
+
+    fn find(&mut self, mut node: Node) -> Node {
+        while self.parents[node] != node {
+            self.parents[node] = self.parents[self.parents[node]];
+            node = self.parents[node];
+        }
+        node
+    }
+
+    /// From now on, `to` has all that `from` has.
+    fn add_edge(&mut self, to: Node, from: Term) {
+        let (source, to) = (self.find(from.node), self.find(to));
+        if source == Node::NOTHING || to == Node::NOTHING || (source == to && from.offset == Offset::ZERO) {
+            return;
+        }
+        let set = self.nodes[source].set;
+        if to == Node::EXTERNAL {
+            if !std::mem::replace(&mut self.nodes[source].leaks, true) {
+                self.leak(set);
+            }
+            return;
+        }
+        let edge = Edge { to, offset: from.offset };
+        if source != Node::EXTERNAL && self.nodes[source].edges.last() != Some(&edge) {
+            self.nodes[source].edges.push(edge);
+            self.pace.new_edges += 1;
+        }
+        let moved = self.locations.moved(set, from.offset);
+        self.add_set(to, moved);
+    }
+
+    fn add_set(&mut self, to: Node, set: Set) {
+        if to == Node::EXTERNAL {
+            return self.leak(set);
+        }
+        let to = self.find(to);
+        let State { set: old, stride, .. } = self.nodes[to];
+        let set = self.locations.moved(set, Offset { start: 0, stride });
+        let new = self.locations.join(old, set);
+        if new != old {
+            self.nodes[to].set = new;
+            self.enqueue(to);
+        }
+    }
+
+    fn enqueue(&mut self, node: Node) {
+        let state = &mut self.nodes[node];
+        if std::mem::replace(&mut state.queued, true) {
+            return;
+        }
+        if state.rank > self.front { self.wave.push(Reverse((state.rank, node))) } else { self.next_wave.push(node) }
+    }
+
+    fn leak(&mut self, set: Set) {
+        let private = self.locations.private_part(set);
+        let objects: Vec<_> = self.locations.members(private).map(|location| location.object).collect();
+        objects.into_iter().for_each(|object| self.escape(object));
+    }
+
+    fn escape(&mut self, object: ObjectId) {
+        if self.locations.mark_escaped(object) {
+            self.escaping.push(object);
+        }
+    }
+
+    fn finish(mut self) -> Solution {
+        let mut sets = SecondaryMap::with_capacity(self.nodes.len());
+        for node in self.nodes.keys() {
+            let merged = self.find(node);
+            sets[node] = self.locations.trimmed(self.nodes[merged].set);
+        }
+        for callees in self.callees.values_mut() {
+            callees.functions.sort_unstable();
+        }
+        Solution {
+            #[cfg(test)]
+            widened: self.nodes.values().any(|state| state.stride != 0)
+                || (self.constraints.objects.keys())
+                    .any(|object| self.locations.is_full(object) || self.memory.is_full(object)),
+            aliases: self.aliases,
+            sets,
+            locations: self.locations,
+            memory: self.memory,
+            callees: self.callees,
+        }
+    }
+}

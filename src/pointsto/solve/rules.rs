@@ -1,0 +1,133 @@
+//! What each form of statement does with the locations that reach its pointer.
+
+use rustc_hash::FxHashSet;
+
+use super::Solver;
+use crate::pointsto::constraints::{CallId, Form, Location, Node, ObjectId, Term};
+use crate::pointsto::offsets::{Offset, Region};
+use crate::pointsto::sets::Set;
+
+/// A statement, as seen from the node that it goes through.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Use {
+    Load { offset: Offset, size: u32, to: Node },
+    Store { offset: Offset, size: u32, value: Term },
+    MoveFrom { offset: Offset, size: u32, buffer: ObjectId },
+    MoveTo { offset: Offset, buffer: ObjectId },
+    Adopt { to: Node, names: Node },
+    Call(CallId),
+}
+
+impl Solver<'_> {
+    /// For use before the first wave.
+    pub(super) fn add_form(&mut self, form: Form) {
+        match form {
+            Form::Address { to, object } => {
+                let set = self.locations.only(Location { object, offset: Offset::ZERO });
+                self.add_set(to, set);
+            }
+            Form::Copy { to, from } => self.add_edge(to, from),
+            Form::Load { to, pointer: Term { node, offset }, size } => {
+                self.add_use(node, Use::Load { offset, size, to });
+            }
+            Form::Store { pointer: Term { node, offset }, value, size } => {
+                self.add_use(node, Use::Store { offset, size, value });
+            }
+            Form::Init { object, region, value } => self.write_cell(object, region, value),
+            Form::Move { to, from, size, buffer } => {
+                self.add_use(from.node, Use::MoveFrom { offset: from.offset, size, buffer });
+                self.add_use(to.node, Use::MoveTo { offset: to.offset, buffer });
+            }
+            Form::Difference { left, right } => self.differences.push((left, right)),
+            Form::Adopt { to, from, names } => self.add_use(from, Use::Adopt { to, names }),
+            Form::Call(call) => {
+                self.add_use(self.aliases.resolve(self.constraints.calls[call].callee).node, Use::Call(call));
+            }
+        }
+    }
+
+    fn add_use(&mut self, node: Node, usage: Use) {
+        if node == Node::EXTERNAL {
+            self.apply_uses(&[usage], self.locations.external());
+        } else {
+            self.nodes[node].uses.push(usage);
+        }
+    }
+
+    pub(super) fn apply_uses(&mut self, uses: &[Use], new: Set) {
+        if uses.is_empty() {
+            return;
+        }
+        let locations: Vec<Location> = self.locations.members(new).collect();
+        self.pace.work += uses.len() * locations.len();
+        for &usage in uses {
+            if let Use::Adopt { to, .. } = usage {
+                let named = self.locations.without_fresh(new);
+                self.add_set(to, named);
+            }
+            locations.iter().for_each(|&location| self.apply(usage, location));
+        }
+    }
+
+    fn apply(&mut self, usage: Use, location: Location) {
+        let object = location.object;
+        let region = |offset, size| Region::new(location.offset.plus(offset), size);
+        match usage {
+            Use::Load { offset, size, to } => self.load(to, object, region(offset, size)),
+            Use::Store { offset, size, value } => self.store(object, region(offset, size), value),
+            Use::MoveFrom { offset, size, buffer } => self.fill_buffer(buffer, location.moved(offset), size),
+            Use::MoveTo { offset, buffer } => self.drain_buffer(buffer, location.moved(offset)),
+            Use::Adopt { to, names } if object == ObjectId::FRESH => {
+                self.add_edge(to, Term::of(names).moved(location.offset));
+            }
+            Use::Adopt { .. } => {}
+            Use::Call(call) => self.call(call, object),
+        }
+    }
+
+    fn call(&mut self, call: CallId, object: ObjectId) {
+        let arguments = &self.constraints.calls[call].arguments;
+        let callees = &mut self.callees[call];
+        if object == ObjectId::EXTERNAL {
+            callees.external = true;
+            arguments.pass_outside(&mut |to, from| self.link(to, from));
+        } else if let Some((function, procedure)) = self.constraints.procedure(object)
+            && procedure.accepts(arguments)
+            && !callees.functions.contains(&function)
+        {
+            callees.functions.push(function);
+            procedure.bind(arguments, &mut |to, from| self.link(to, from));
+        }
+    }
+
+    pub(super) fn hand_to_outside(&mut self, object: ObjectId) {
+        self.open_memory(object);
+        if let Some((_, procedure)) = self.constraints.procedure(object) {
+            procedure.enter_from_outside(&mut |to, from| self.link(to, from));
+        }
+    }
+
+    /// Adds a copy whose source is named as it was before reduction.
+    fn link(&mut self, to: Node, from: Term) {
+        self.add_edge(to, self.aliases.resolve(from));
+    }
+
+    /// Runs when nothing else is left to do, since it asks what two sets do not have.
+    pub(super) fn judge_differences(&mut self) {
+        let mut pending = std::mem::take(&mut self.differences);
+        let telling: Vec<_> = pending.extract_if(.., |&mut (left, right)| self.gives_away(left, right)).collect();
+        for node in telling.into_iter().flat_map(|(left, right)| [left, right]) {
+            self.add_edge(Node::EXTERNAL, Term::of(node));
+        }
+        self.differences = pending;
+    }
+
+    fn gives_away(&mut self, left: Node, right: Node) -> bool {
+        let [left, right] = [left, right].map(|node| {
+            let node = self.find(node);
+            self.locations.members(self.nodes[node].set).map(|location| location.object).collect::<FxHashSet<_>>()
+        });
+        let any_escaped = left.iter().chain(&right).any(|&object| self.locations.has_escaped(object));
+        any_escaped || (left.is_disjoint(&right) && left.len() + right.len() > 0)
+    }
+}
