@@ -55,7 +55,8 @@ impl Graph {
                 if entering.is_some() {
                     continue;
                 }
-                let low = self.successors(*node).iter().fold(*depth, |low, &next| low.min(lowest[next as usize]));
+                let low =
+                    self.successors(*node).iter().fold(*depth, |low, &next| low.min(lowest[next as usize]));
                 lowest[*node as usize] = low;
                 if low == *depth {
                     let members = open.drain(low as usize - 1..);

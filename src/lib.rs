@@ -1,5 +1,36 @@
-//! x
-#![allow(dead_code, unused_imports)]
-mod error; mod graph; mod ir; mod llvm; mod pointsto; mod text;
+//! Sound, fast, explainable dataflow and points-to analysis for LLVM IR.
+//!
+//! ```
+//! use irflow::{Module, Options};
+//!
+//! let text = "@x = internal global i32 0
+//!             @p = internal global ptr @x";
+//! let module = Module::parse("example.ll", text.as_bytes())?;
+//! assert_eq!(module.points_to(&Options::default())["p"], ["x"]);
+//! # Ok::<(), irflow::Error>(())
+//! ```
+//!
+//! `docs/soundness.md` says what the facts assume, and `docs/architecture.md` how they are found.
+
+mod analyses;
+mod api;
+#[doc(hidden)]
+pub mod cli;
+mod dataflow;
+mod error;
+mod graph;
+mod ir;
+mod lattice;
+mod llvm;
+mod pointsto;
+mod render;
+mod rewrite;
 #[cfg(test)]
 mod testing;
+mod text;
+
+pub use api::{Module, Options};
+pub use error::Error;
+pub use llvm::Encoding;
+pub use render::callgraph::Call;
+pub use render::remarks::Remark;

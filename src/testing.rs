@@ -1,15 +1,36 @@
 //! What the unit tests share.
 
+use cranelift_entity::{EntityRef, PrimaryMap};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use crate::ir::{Block, BlockData, Body, InstData, Op, TypeId};
+
 /// The same cases on every run.
 pub fn seeded(cases: u32) -> ProptestConfig {
-    ProptestConfig { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() }
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    }
 }
 
 /// Small graphs as lists of successors, irreducible ones among them.
 pub fn graphs() -> impl Strategy<Value = Vec<Vec<usize>>> {
     (1..12usize).prop_flat_map(|nodes| vec(vec(0..nodes, 0..4), nodes))
+}
+
+/// A function with this CFG. Block `n` has only instruction `n`, its terminator.
+pub fn body_of(graph: &[Vec<usize>]) -> Body {
+    let mut body = Body::default();
+    for successors in graph {
+        let (op, block) = (Op::Jump { address: None }, body.blocks.next_key());
+        let insts = vec![body.insts.push(InstData { op, ty: TypeId::new(0), block, location: None })];
+        body.blocks
+            .push(BlockData { insts, successors: successors.iter().map(|&to| Block::new(to)).collect() });
+    }
+    body.finish(&PrimaryMap::new());
+    body
 }

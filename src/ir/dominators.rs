@@ -45,6 +45,10 @@ impl Dominators {
         position < inner_end && (start..end).contains(&position)
     }
 
+    pub fn strictly_dominates(&self, outer: Block, inner: Block) -> bool {
+        outer != inner && self.dominates(outer, inner)
+    }
+
     /// The reachable blocks, each followed by all those that it dominates.
     pub fn preorder(&self) -> &[Block] {
         &self.preorder

@@ -3,7 +3,9 @@
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 use rustc_hash::FxHashMap;
 
-use super::{Binding, Block, Cfg, ConstId, Constant, Dominators, Inst, InstData, Linkage, Op, ScopeId, TypeId, Value};
+use super::{
+    Binding, Block, Cfg, ConstId, Constant, Dominators, Inst, InstData, Linkage, Op, ScopeId, TypeId, Value,
+};
 
 pub struct Function {
     pub name: String,
@@ -83,6 +85,12 @@ impl Body {
         *self.blocks[block].insts.last().expect("the verifier demands a terminator")
     }
 
+    /// The instruction after one that is no terminator.
+    pub fn next(&self, inst: Inst) -> Inst {
+        let insts = &self.blocks[self.insts[inst].block].insts;
+        insts[insts.iter().position(|&own| own == inst).map_or(0, |index| index + 1)]
+    }
+
     /// The phis at the start of a block.
     pub fn phis(&self, block: Block) -> impl Iterator<Item = Inst> {
         self.blocks[block].insts.iter().copied().take_while(|&inst| self.insts[inst].op.is_phi())
@@ -112,12 +120,6 @@ impl Body {
             Value::Inst(inst) => Some(&self.insts[inst].op),
             _ => None,
         }
-    }
-
-    /// Whether real instruction `first` has always run when real instruction `second` runs.
-    pub fn precedes(&self, first: Inst, second: Inst) -> bool {
-        let (a, b) = (self.insts[first].block, self.insts[second].block);
-        if a == b { first < second } else { self.dominators.dominates(a, b) }
     }
 
     pub fn calls_returning_twice(&self) -> bool {

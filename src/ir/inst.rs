@@ -25,45 +25,111 @@ pub enum Access {
 
 pub enum Op {
     /// `size` is `None` when `count` is not a literal.
-    Alloca { size: Option<u64>, count: Value },
-    Load { pointer: Value, access: Access },
-    Store { pointer: Value, value: Value, access: Access },
+    Alloca {
+        size: Option<u64>,
+        count: Value,
+    },
+    Load {
+        pointer: Value,
+        access: Access,
+    },
+    Store {
+        pointer: Value,
+        value: Value,
+        access: Access,
+    },
     /// A load of a promoted local. It yields `value`, the `WriteLocal` or phi that reaches it, or an
     /// undefined value if there is none.
-    ReadLocal { slot: Inst, value: Option<Inst> },
+    ReadLocal {
+        slot: Inst,
+        value: Option<Inst>,
+    },
     /// A store to a promoted local. Unlike a store, it has the type and value of what it writes.
-    WriteLocal { slot: Inst, value: Value },
+    WriteLocal {
+        slot: Inst,
+        value: Value,
+    },
     /// Where definitions of a promoted local meet. LLVM's module has no such instruction.
-    LocalPhi { slot: Inst, incoming: Vec<(Block, Option<Inst>)> },
+    LocalPhi {
+        slot: Inst,
+        incoming: Vec<(Block, Option<Inst>)>,
+    },
     /// `atomicrmw` and `cmpxchg`: yields the old contents. It stores `value` as it is, unless `computes`.
-    Exchange { pointer: Value, value: Value, expected: Option<Value>, computes: bool },
+    Exchange {
+        pointer: Value,
+        value: Value,
+        expected: Option<Value>,
+        computes: bool,
+    },
     Fence,
     /// The start or end of a stack object's life: its contents become undefined.
-    Lifetime { pointer: Value },
+    Lifetime {
+        pointer: Value,
+    },
     /// `base + offset + Σ index × scale`, in bytes. If it `wraps`, the sum may overflow.
-    Offset { base: Value, offset: i64, indices: Box<[(Value, i64)]>, wraps: bool },
-    Binary { op: BinaryOp, left: Value, right: Value },
-    Compare { predicate: Predicate, left: Value, right: Value },
-    Cast { op: CastOp, value: Value },
-    Select { condition: Value, yes: Value, no: Value },
+    Offset {
+        base: Value,
+        offset: i64,
+        indices: Box<[(Value, i64)]>,
+        wraps: bool,
+    },
+    Binary {
+        op: BinaryOp,
+        left: Value,
+        right: Value,
+    },
+    Compare {
+        predicate: Predicate,
+        left: Value,
+        right: Value,
+    },
+    Cast {
+        op: CastOp,
+        value: Value,
+    },
+    Select {
+        condition: Value,
+        yes: Value,
+        no: Value,
+    },
     Phi(Box<[(Block, Value)]>),
     /// The part of an aggregate or vector at a byte offset.
-    Extract { from: Value, offset: u32 },
-    Insert { into: Value, value: Value, offset: u32 },
+    Extract {
+        from: Value,
+        offset: u32,
+    },
+    Insert {
+        into: Value,
+        value: Value,
+        offset: u32,
+    },
     /// Whole words of `parts` in an order that `selectors` may decide, each perhaps `moved` within
     /// its object: shuffles and vector address arithmetic.
-    Mix { parts: Box<[Value]>, selectors: Box<[Value]>, moved: bool },
+    Mix {
+        parts: Box<[Value]>,
+        selectors: Box<[Value]>,
+        moved: bool,
+    },
     /// Some function of its operands that touches no memory.
     Compute(Box<[Value]>),
     Call(Box<Call>),
-    VaArg { list: Value },
+    VaArg {
+        list: Value,
+    },
     Return(Option<Value>),
     /// To the first successor if the condition holds, else to the second.
-    Branch { condition: Value },
+    Branch {
+        condition: Value,
+    },
     /// Case `i` goes to successor `i + 1`; the first successor is the default.
-    Switch { value: Value, cases: Box<[ConstId]> },
+    Switch {
+        value: Value,
+        cases: Box<[ConstId]>,
+    },
     /// Goes to any successor, or ends the path if there is none. `address` is an `indirectbr`'s.
-    Jump { address: Option<Value> },
+    Jump {
+        address: Option<Value>,
+    },
     /// Hands its operands to the runtime and takes its result from there: exception handling.
     Runtime(Box<[Value]>),
 }
@@ -139,6 +205,12 @@ pub struct Predicate {
     pub signed: bool,
 }
 
+impl BinaryOp {
+    pub fn is_integer(self) -> bool {
+        !matches!(self, BinaryOp::FAdd | BinaryOp::FSub | BinaryOp::FMul | BinaryOp::FDiv)
+    }
+}
+
 impl Predicate {
     pub fn accepts(self, relation: Relation) -> bool {
         self.relations & relation as u8 != 0
@@ -190,6 +262,10 @@ impl Op {
                 all(&call.bundled);
             }
         }
+    }
+
+    pub fn is_plain_store(&self) -> bool {
+        matches!(self, Op::Store { access: Access::Plain, .. })
     }
 
     pub fn is_phi(&self) -> bool {

@@ -9,6 +9,7 @@ mod constant;
 mod dominators;
 mod function;
 mod inst;
+mod lines;
 mod promote;
 mod source;
 
@@ -20,6 +21,7 @@ pub use constant::{Constant, ConstantKind, sign_extend, truncate};
 pub use dominators::Dominators;
 pub use function::{BlockData, Body, Function, Param};
 pub use inst::{Access, BinaryOp, Call, CastOp, InstData, Op, Predicate, Relation, Value};
+pub use lines::Line;
 pub use source::{
     Binding, Field, Location, Place, Scope, Shape, Source, SourceFile, SourceType, Variable, readable,
 };
@@ -99,7 +101,7 @@ pub const UNKNOWN_SIZE: u32 = u32::MAX;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TypeKind {
-    /// Also labels, tokens and metadata: nothing that holds bits.
+    /// Also labels and metadata. A token is `Other`, with no bytes.
     Void,
     Int(u32),
     Float32,
@@ -142,7 +144,7 @@ pub struct Alias {
     pub target: ConstId,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Symbol {
     Global(GlobalId),
     Function(FuncId),
@@ -173,6 +175,14 @@ impl Program {
 
     pub fn size_of(&self, body: &Body, value: Value) -> u32 {
         self.types[self.type_of(body, value)].size
+    }
+
+    /// Whether LLVM's module has this instruction, and it yields something.
+    pub fn has_value(&self, body: &Body, inst: Inst) -> bool {
+        let data = &body.insts[inst];
+        body.is_real(inst)
+            && self.types[data.ty].kind != TypeKind::Void
+            && !matches!(data.op, Op::WriteLocal { .. })
     }
 
     /// The pointer and the type of a load or store.
@@ -212,13 +222,14 @@ impl Program {
         }
     }
 
+    /// Whether the call is to the intrinsic of this name, for any types.
+    pub fn calls_intrinsic(&self, call: &Call, name: &str) -> bool {
+        let callee = self.direct_callee(call).map(|callee| &self.functions[callee]);
+        callee.is_some_and(|callee| callee.intrinsic && callee.name.starts_with(name))
+    }
+
     /// The program's entry point, if this module defines it.
     pub fn main(&self) -> Option<FuncId> {
         self.bodies().map(|(id, _)| id).find(|&id| self.functions[id].name == "main")
-    }
-
-    /// The instructions that LLVM has, without the phis made for promoted locals.
-    pub fn instruction_count(&self) -> usize {
-        self.bodies().map(|(_, body)| body.real_insts).sum()
     }
 }

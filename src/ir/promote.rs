@@ -154,7 +154,8 @@ fn rename(body: &mut Body) {
     let mut undo: Vec<(Block, Inst, Option<Inst>)> = Vec::new();
     for position in 0..body.dominators.preorder().len() {
         let block = body.dominators.preorder()[position];
-        while let Some((_, slot, old)) = undo.pop_if(|(owner, ..)| !body.dominators.dominates(*owner, block)) {
+        while let Some((_, slot, old)) = undo.pop_if(|(owner, ..)| !body.dominators.dominates(*owner, block))
+        {
             current[slot] = old;
         }
         for index in 0..body.blocks[block].insts.len() {

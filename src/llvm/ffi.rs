@@ -197,7 +197,8 @@ unsafe extern "C" {
     pub fn irflow_asm_text(asm: LLVMValueRef) -> Text;
     pub fn irflow_type_size(module: LLVMModuleRef, ty: LLVMTypeRef, padded: bool) -> u64;
     pub fn irflow_element_offset(module: LLVMModuleRef, ty: LLVMTypeRef, index: u64) -> u64;
-    pub fn irflow_offset(module: LLVMModuleRef, gep: LLVMValueRef, indices: Sink<ScaledIndex>) -> OffsetFacts;
+    pub fn irflow_offset(module: LLVMModuleRef, gep: LLVMValueRef, indices: Sink<ScaledIndex>)
+    -> OffsetFacts;
     pub fn irflow_literal_bits(literal: LLVMValueRef, halves: *mut [u64; 2]) -> bool;
     pub fn irflow_data(data: LLVMValueRef, element_size: *mut u32) -> Text;
     pub fn irflow_is_ordered(inst: LLVMValueRef) -> bool;

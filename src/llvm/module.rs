@@ -44,7 +44,9 @@ impl Module {
         let _reading = guard::reading(name);
         let parsed = self.parse(name, bytes).map_err(|cause| Error::input(name, cause))?;
         let mut dropped = false;
-        if let Some(fault) = unsafe { ffi::take_message(ffi::irflow_verify(parsed.as_mut_ptr(), &mut dropped)) } {
+        if let Some(fault) =
+            unsafe { ffi::take_message(ffi::irflow_verify(parsed.as_mut_ptr(), &mut dropped)) }
+        {
             return Err(Error::input(name, format!("the module is invalid: {}", first_lines(&fault))));
         }
         let Some(linked) = &self.inner else {
@@ -59,7 +61,9 @@ impl Module {
         // The linker consumes the module.
         let source = std::mem::ManuallyDrop::new(parsed).as_mut_ptr();
         match unsafe { ffi::take_message(ffi::irflow_link(linked.as_mut_ptr(), source)) } {
-            Some(cause) => Err(Error::input(name, format!("cannot link it with the inputs before it: {cause}"))),
+            Some(cause) => {
+                Err(Error::input(name, format!("cannot link it with the inputs before it: {cause}")))
+            }
             None => Ok(dropped),
         }
     }
@@ -102,7 +106,8 @@ impl Module {
             Encoding::Text => self.inner().print_to_string().to_bytes().to_vec(),
             Encoding::Bitcode => unsafe {
                 let buffer = llvm_sys::bit_writer::LLVMWriteBitcodeToMemoryBuffer(self.raw().0);
-                let bytes = Text::from_raw(LLVMGetBufferStart(buffer), LLVMGetBufferSize(buffer)).bytes().to_vec();
+                let bytes =
+                    Text::from_raw(LLVMGetBufferStart(buffer), LLVMGetBufferSize(buffer)).bytes().to_vec();
                 LLVMDisposeMemoryBuffer(buffer);
                 bytes
             },

@@ -58,7 +58,8 @@ struct Builder<'a> {
 impl Accesses {
     pub fn new(program: &Program, points_to: &PointsTo, direction: Direction) -> Self {
         let mut sets = Sets::default();
-        let [barrier, everywhere] = [mark::BARRIER, mark::EVERYWHERE].map(|it| sets.of(&mut [mark::SOMEWHERE, it]));
+        let [barrier, everywhere] =
+            [mark::BARRIER, mark::EVERYWHERE].map(|it| sets.of(&mut [mark::SOMEWHERE, it]));
         let (regions, by_inst, summaries, numbered) = Default::default();
         let out = Self { sets, regions, by_inst, summaries, calls: points_to.call_graph(program), numbered };
         let (numbers, known) = Default::default();
@@ -71,7 +72,8 @@ impl Accesses {
 
     /// The regions that a function and its callees access by name.
     pub fn of_function(&self, function: FuncId) -> impl Iterator<Item = (ObjectId, Region)> {
-        let numbers = self.sets.members(self.summaries[function]).filter_map(|number| number.checked_sub(mark::COUNT));
+        let numbers =
+            self.sets.members(self.summaries[function]).filter_map(|number| number.checked_sub(mark::COUNT));
         numbers.map(|number| self.numbered[number as usize])
     }
 
@@ -88,8 +90,12 @@ impl Builder<'_> {
             for (inst, data) in body.reachable_insts() {
                 let size = |value| program.size_of(body, value);
                 let (range, access) = match data.op {
-                    Op::Load { pointer, access } => (reads.then_some((pointer, program.types[data.ty].size)), access),
-                    Op::Store { pointer, value, access } => (writes.then_some((pointer, size(value))), access),
+                    Op::Load { pointer, access } => {
+                        (reads.then_some((pointer, program.types[data.ty].size)), access)
+                    }
+                    Op::Store { pointer, value, access } => {
+                        (writes.then_some((pointer, size(value))), access)
+                    }
                     Op::Exchange { pointer, value, .. } => (Some((pointer, size(value))), Access::Ordered),
                     Op::Lifetime { pointer } => (writes.then_some((pointer, UNKNOWN_SIZE)), Access::Plain),
                     Op::Fence => (None, Access::Ordered),
@@ -115,10 +121,13 @@ impl Builder<'_> {
         for &(origin, effect) in &self.points_to.normalized.effects {
             let Some(function) = origin.function else { continue };
             match (effect, self.direction) {
-                (Effect::Read(pointer, size), Direction::Read) | (Effect::Write(pointer, size), Direction::Write) => {
+                (Effect::Read(pointer, size), Direction::Read)
+                | (Effect::Write(pointer, size), Direction::Write) => {
                     self.add_access(function, origin.inst, solution.targets(pointer), size);
                 }
-                (Effect::Sync | Effect::Unknown | Effect::Spawns(_), _) => self.add(function, origin.inst, self.barrier),
+                (Effect::Sync | Effect::Unknown | Effect::Spawns(_), _) => {
+                    self.add(function, origin.inst, self.barrier)
+                }
                 (Effect::CallsThrough(call), _) => {
                     let callees = &solution.callees[call];
                     let is_outside = |&callee: &FuncId| {
@@ -177,7 +186,8 @@ impl Builder<'_> {
             let region = Region::new(location.offset, size);
             if location.object == ObjectId::EXTERNAL {
                 members.push(mark::ANY_ESCAPED);
-            } else if region.touches(object.size) && !(object.constant && self.direction == Direction::Write) {
+            } else if region.touches(object.size) && !(object.constant && self.direction == Direction::Write)
+            {
                 members.push(self.number(location.object, region));
                 members.extend(self.points_to.has_escaped(location.object).then_some(mark::SOME_ESCAPED));
             }

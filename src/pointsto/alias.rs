@@ -20,12 +20,14 @@ impl PointsTo {
 
     /// Whether the two can be the same address, which pointers to different objects can be too.
     pub fn may_equal(&self, program: &Program, a: Targets, b: Targets) -> bool {
-        let coincide = |a, b| self.locations(a).any(|a| self.locations(b).any(|b| self.may_coincide(program, a, b)));
+        let coincide =
+            |a, b| self.locations(a).any(|a| self.locations(b).any(|b| self.may_coincide(program, a, b)));
         self.may_overlap((a, 1), (b, 1)) || coincide(a, b) || coincide(b, a)
     }
 
     fn meet_outside(&self, a: Targets, b: Targets) -> bool {
-        self.locations(a).next() == Some(Location::EXTERNAL) && self.locations(b).any(|b| self.has_escaped(b.object))
+        self.locations(a).next() == Some(Location::EXTERNAL)
+            && self.locations(b).any(|b| self.has_escaped(b.object))
     }
 
     fn may_coincide(&self, program: &Program, a: Location, b: Location) -> bool {
@@ -42,9 +44,12 @@ impl PointsTo {
     /// Whether `realloc` may make `new` where `old` was.
     fn may_replace(&self, program: &Program, new: ObjectId, old: ObjectId) -> bool {
         let ObjectKind::Heap(origin) = self.objects()[new].kind else { return false };
-        let Some((site, Op::Call(call))) = origin.site().map(|site| (site, &program.inst(site).op)) else { return false };
+        let Some((site, Op::Call(call))) = origin.site().map(|site| (site, &program.inst(site).op)) else {
+            return false;
+        };
         let name = program.direct_callee(call).map_or("", |callee| &program.functions[callee].name);
-        let is_old = |&argument| self.locations(self.targets(site.function, argument)).any(|it| it.object == old);
+        let is_old =
+            |&argument| self.locations(self.targets(site.function, argument)).any(|it| it.object == old);
         name.contains("realloc") && call.args.iter().any(is_old)
     }
 }

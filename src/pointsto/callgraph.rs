@@ -12,8 +12,8 @@ use crate::ir::{FuncId, Op, Program, Site};
 pub enum CallKind {
     Direct,
     Indirect,
-    /// The library function that is called here calls through a pointer.
-    Callback,
+    /// This library function is called here, and calls through a pointer.
+    Callback(FuncId),
 }
 
 pub struct CallSite {
@@ -39,7 +39,9 @@ pub fn call_sites(program: &Program, points_to: &PointsTo) -> Vec<CallSite> {
             if let Some(callee) = callee.filter(|_| body.cfg.is_reachable(data.block)) {
                 sites.push(CallSite { site, kind: CallKind::Direct, callees: vec![callee], external: false });
             }
-            sites.extend(resolved.get(&site).into_iter().flatten().map(|&id| indirect(points_to, site, id, &escaped)));
+            sites.extend(
+                resolved.get(&site).into_iter().flatten().map(|&id| indirect(points_to, site, id, &escaped)),
+            );
         }
     }
     sites
@@ -50,12 +52,19 @@ fn indirect(points_to: &PointsTo, site: Site, id: CallId, escaped: &[FuncId]) ->
     let call = &constraints.calls[id];
     let mut callees = found.functions.clone();
     if found.external {
-        let fits = |&&callee: &&FuncId| constraints.procedures[callee].as_ref().is_some_and(|it| it.accepts(&call.arguments));
+        let fits = |&&callee: &&FuncId| {
+            constraints.procedures[callee].as_ref().is_some_and(|it| it.accepts(&call.arguments))
+        };
         callees.extend(escaped.iter().filter(fits));
         callees.sort_unstable();
         callees.dedup();
     }
-    CallSite { site, kind: if call.callback { CallKind::Callback } else { CallKind::Indirect }, callees, external: found.external }
+    CallSite {
+        site,
+        kind: call.via.map_or(CallKind::Indirect, CallKind::Callback),
+        callees,
+        external: found.external,
+    }
 }
 
 impl PointsTo {

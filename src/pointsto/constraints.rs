@@ -90,19 +90,49 @@ pub struct Words {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Form {
-    Address { to: Node, object: ObjectId },
-    Copy { to: Node, from: Term },
-    Load { to: Node, pointer: Term, size: u32 },
-    Store { pointer: Term, value: Term, size: u32 },
+    Address {
+        to: Node,
+        object: ObjectId,
+    },
+    Copy {
+        to: Node,
+        from: Term,
+    },
+    Load {
+        to: Node,
+        pointer: Term,
+        size: u32,
+    },
+    Store {
+        pointer: Term,
+        value: Term,
+        size: u32,
+    },
     /// What an object holds from the start. Unlike a store, it works on constants.
-    Init { object: ObjectId, region: Region, value: Term },
+    Init {
+        object: ObjectId,
+        region: Region,
+        value: Term,
+    },
     /// `*to = *from` for a run of bytes, which keep their places in it.
-    Move { to: Term, from: Term, size: u32, buffer: ObjectId },
+    Move {
+        to: Term,
+        from: Term,
+        size: u32,
+        buffer: ObjectId,
+    },
     /// Two addresses are subtracted. That gives nothing away within one private object; otherwise
     /// either can be rebuilt from the other, and both escape.
-    Difference { left: Node, right: Node },
+    Difference {
+        left: Node,
+        right: Node,
+    },
     /// `to = from`, with the objects of `names` in place of the fresh one.
-    Adopt { to: Node, from: Node, names: Node },
+    Adopt {
+        to: Node,
+        from: Node,
+        names: Node,
+    },
     Call(CallId),
 }
 
@@ -135,8 +165,8 @@ pub struct IndirectCall {
     pub callee: Term,
     pub arguments: Arguments,
     pub origin: Origin,
-    /// A library function makes the call.
-    pub callback: bool,
+    /// The library function that makes the call, if one does.
+    pub via: Option<FuncId>,
 }
 
 /// The callee's side of a call.
@@ -181,7 +211,10 @@ impl Default for Constraints {
         let object = |kind| Object { kind, size: None, constant: false };
         Self {
             nodes: [Role::Address(ObjectId::EXTERNAL), Role::Temporary].into_iter().collect(),
-            objects: [ObjectKind::External, ObjectKind::Fresh, ObjectKind::Errno].map(object).into_iter().collect(),
+            objects: [ObjectKind::External, ObjectKind::Fresh, ObjectKind::Errno]
+                .map(object)
+                .into_iter()
+                .collect(),
             statements: Vec::new(),
             calls: PrimaryMap::new(),
             procedures: SecondaryMap::new(),

@@ -47,6 +47,7 @@ pub struct Settings {
 pub struct Problem {
     normalized: Normalized,
     limits: Limits,
+    closed: bool,
     /// Why `whole_program` was not believed.
     pub reopened: Option<String>,
 }
@@ -55,15 +56,14 @@ pub struct Problem {
 pub struct PointsTo {
     normalized: Normalized,
     solution: Solution,
-    /// The globals whose initialiser is the one that the program will start with.
-    own_globals: SecondaryMap<GlobalId, bool>,
+    closed: bool,
 }
 
 impl Problem {
     pub fn new(program: &Program, settings: &Settings) -> Self {
         let world = World::new(program, settings);
         let normalized = normalize(program, &world, settings.markers);
-        Self { normalized, limits: settings.limits, reopened: world.reopened }
+        Self { normalized, limits: settings.limits, closed: world.closed, reopened: world.reopened }
     }
 
     pub fn constraints(&self) -> &Constraints {
@@ -72,19 +72,18 @@ impl Problem {
 
     pub fn solve(self) -> PointsTo {
         let solution = solve(self.constraints(), self.limits);
-        let mut own_globals = SecondaryMap::new();
-        for object in self.constraints().objects.values() {
-            if let ObjectKind::Global(global) = object.kind {
-                own_globals[global] = object.size.is_some();
-            }
-        }
-        PointsTo { normalized: self.normalized, solution, own_globals }
+        PointsTo { normalized: self.normalized, solution, closed: self.closed }
     }
 }
 
 impl PointsTo {
     pub fn constraints(&self) -> &Constraints {
         &self.normalized.constraints
+    }
+
+    /// Whether the facts take the module for the whole program.
+    pub fn is_closed(&self) -> bool {
+        self.closed
     }
 
     pub fn objects(&self) -> &PrimaryMap<ObjectId, Object> {
@@ -124,15 +123,12 @@ impl PointsTo {
         self.normalized.globals[global].expect("every global has an object")
     }
 
-    pub fn starts_as_initialized(&self, global: GlobalId) -> bool {
-        self.own_globals[global]
-    }
-
     /// The objects that can exist at run time.
     pub fn real_objects(&self) -> impl Iterator<Item = ObjectId> {
         let mut unused = SecondaryMap::<ObjectId, bool>::new();
         for &(object, result) in &self.normalized.tentative {
-            let is_returned = self.locations(self.solution.targets(result)).any(|target| target.object == object);
+            let is_returned =
+                self.locations(self.solution.targets(result)).any(|target| target.object == object);
             unused[object] = !is_returned && !self.has_escaped(object);
         }
         let is_real = move |&(id, object): &(ObjectId, &Object)| {

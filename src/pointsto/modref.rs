@@ -34,8 +34,10 @@ impl ModRef {
         let shared = shared_objects(points_to);
         let single = single_objects(program, points_to, &writes, &shared);
         let summaries = &writes.summaries;
-        let background = background(program, points_to).fold(Set::EMPTY, |all, it| writes.sets.union(all, summaries[it]));
-        let mut builder = Footprints { points_to, writes, shared, background, by_region: FxHashMap::default() };
+        let background =
+            background(program, points_to).fold(Set::EMPTY, |all, it| writes.sets.union(all, summaries[it]));
+        let mut builder =
+            Footprints { points_to, writes, shared, background, by_region: FxHashMap::default() };
         let mut known = FxHashMap::default();
         let mut footprints = SecondaryMap::<FuncId, SecondaryMap<Inst, Footprint>>::new();
         for (function, body) in program.bodies() {
@@ -85,7 +87,8 @@ struct Footprints<'a> {
 
 impl Footprints<'_> {
     fn of(&mut self, targets: Option<Targets>, size: u32) -> Footprint {
-        let locations: Vec<_> = targets.into_iter().flat_map(|targets| self.points_to.locations(targets)).collect();
+        let locations: Vec<_> =
+            targets.into_iter().flat_map(|targets| self.points_to.locations(targets)).collect();
         let mut members = vec![if locations.is_empty() { mark::SOMEWHERE } else { mark::EVERYWHERE }];
         for location in locations {
             let key = (location.object, Region::new(location.offset, size));
@@ -140,15 +143,23 @@ fn shared_objects(points_to: &PointsTo) -> SecondaryMap<ObjectId, bool> {
     let mut work: Vec<ObjectId> = points_to.objects().keys().filter(is_root).collect();
     for (_, effect) in &points_to.normalized.effects {
         let Effect::Spawns(call) = *effect else { continue };
-        for term in points_to.constraints().calls[call].arguments.values.iter().flat_map(|words| words.terms()) {
-            work.extend(points_to.locations(points_to.solution.targets(term)).map(|location| location.object));
+        for term in
+            points_to.constraints().calls[call].arguments.values.iter().flat_map(|words| words.terms())
+        {
+            work.extend(
+                points_to.locations(points_to.solution.targets(term)).map(|location| location.object),
+            );
         }
     }
     let (mut shared, mut seen) = (SecondaryMap::<ObjectId, bool>::new(), rustc_hash::FxHashSet::default());
     while let Some(object) = work.pop() {
         if !std::mem::replace(&mut shared[object], true) {
             let contents = points_to.contents(object).filter(|&(_, targets)| seen.insert(targets));
-            work.extend(contents.flat_map(|(_, targets)| points_to.locations(targets)).map(|location| location.object));
+            work.extend(
+                contents
+                    .flat_map(|(_, targets)| points_to.locations(targets))
+                    .map(|location| location.object),
+            );
         }
     }
     shared
@@ -173,7 +184,8 @@ fn single_objects(
             ObjectKind::Global(global) => !program.globals[global].thread_local,
             ObjectKind::Stack(site) => {
                 let (body, data) = (program.body(site.function), program.inst(site));
-                let is_static = data.block == body.entry() && matches!(data.op, Op::Alloca { size: Some(_), .. });
+                let is_static =
+                    data.block == body.entry() && matches!(data.op, Op::Alloca { size: Some(_), .. });
                 is_static && !shared[id] && !recursive[site.function] && !body.coroutine
             }
             _ => false,

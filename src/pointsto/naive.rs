@@ -50,9 +50,11 @@ impl Naive {
     }
 
     fn add(&mut self, to: Node, mut targets: Targets) {
-        self.passed_horizon |= targets.extract_if(.., |location| location.offset.start.abs() > HORIZON).count() > 0;
+        self.passed_horizon |=
+            targets.extract_if(.., |location| location.offset.start.abs() > HORIZON).count() > 0;
         if to == Node::EXTERNAL {
-            self.escaped.extend(targets.iter().map(|it| it.object).filter(|&object| object != ObjectId::FRESH));
+            self.escaped
+                .extend(targets.iter().map(|it| it.object).filter(|&object| object != ObjectId::FRESH));
         } else if to != Node::NOTHING {
             self.nodes.entry(to).or_default().extend(targets);
         }
@@ -66,7 +68,11 @@ impl Naive {
         if object == ObjectId::EXTERNAL {
             return vec![(Region::WHOLE, [Location::EXTERNAL].into())];
         }
-        self.memory.iter().filter(|(key, _)| key.0 == object).map(|(key, held)| (key.1, held.clone())).collect()
+        self.memory
+            .iter()
+            .filter(|(key, _)| key.0 == object)
+            .map(|(key, held)| (key.1, held.clone()))
+            .collect()
     }
 
     fn write(&mut self, constraints: &Constraints, object: ObjectId, region: Region, targets: Targets) {
@@ -90,12 +96,19 @@ impl Naive {
         match form {
             Form::Address { to, object } => self.add(to, [Location { object, offset: Offset::ZERO }].into()),
             Form::Copy { to, from } => self.copy(to, from),
-            Form::Init { object, region, value } => self.write(constraints, object, region, self.value(value)),
+            Form::Init { object, region, value } => {
+                self.write(constraints, object, region, self.value(value))
+            }
             Form::Load { to, pointer, size } => {
                 for at in self.value(pointer) {
                     let read = Region::new(at.offset, size);
-                    let is_read = |region: Region| read.touches(constraints.objects[at.object].size) && region.overlaps(read);
-                    self.cells(at.object).into_iter().filter(|cell| is_read(cell.0)).for_each(|cell| self.add(to, cell.1));
+                    let is_read = |region: Region| {
+                        read.touches(constraints.objects[at.object].size) && region.overlaps(read)
+                    };
+                    self.cells(at.object)
+                        .into_iter()
+                        .filter(|cell| is_read(cell.0))
+                        .for_each(|cell| self.add(to, cell.1));
                 }
             }
             Form::Store { pointer, value, size } => {
@@ -121,7 +134,12 @@ impl Naive {
     }
 
     fn move_bytes(&mut self, constraints: &Constraints, to: Term, from: Term, size: u32) {
-        for (source, target) in self.value(from).into_iter().flat_map(|it| self.value(to).into_iter().map(move |to| (it, to))).collect::<Vec<_>>() {
+        for (source, target) in self
+            .value(from)
+            .into_iter()
+            .flat_map(|it| self.value(to).into_iter().map(move |to| (it, to)))
+            .collect::<Vec<_>>()
+        {
             for (region, held) in self.cells(source.object) {
                 for part in region.seen_through(source.offset, size) {
                     self.store(constraints, target, part, held.clone());
@@ -135,7 +153,9 @@ impl Naive {
         for Location { object, .. } in self.value(*callee) {
             if object == ObjectId::EXTERNAL {
                 arguments.pass_outside(&mut |to, from| self.copy(to, from));
-            } else if let Some((function, procedure)) = constraints.procedure(object).filter(|it| it.1.accepts(arguments)) {
+            } else if let Some((function, procedure)) =
+                constraints.procedure(object).filter(|it| it.1.accepts(arguments))
+            {
                 self.callees.insert((id, function));
                 procedure.bind(arguments, &mut |to, from| self.copy(to, from));
             }
@@ -144,7 +164,12 @@ impl Naive {
 
     fn open(&mut self, constraints: &Constraints, object: ObjectId) {
         self.cells(object).into_iter().for_each(|(_, held)| self.add(Node::EXTERNAL, held));
-        self.store(constraints, Location { object, offset: Offset::ZERO }, Region::WHOLE, [Location::EXTERNAL].into());
+        self.store(
+            constraints,
+            Location { object, offset: Offset::ZERO },
+            Region::WHOLE,
+            [Location::EXTERNAL].into(),
+        );
         if let Some((_, procedure)) = constraints.procedure(object) {
             procedure.enter_from_outside(&mut |to, from| self.copy(to, from));
         }
@@ -153,7 +178,8 @@ impl Naive {
     fn judge_differences(&mut self, constraints: &Constraints) {
         for statement in &constraints.statements {
             let Form::Difference { left, right } = statement.form else { continue };
-            let [a, b] = [left, right].map(|node| self.value(Term::of(node)).iter().map(|it| it.object).collect::<BTreeSet<_>>());
+            let [a, b] = [left, right]
+                .map(|node| self.value(Term::of(node)).iter().map(|it| it.object).collect::<BTreeSet<_>>());
             if !self.escaped.is_disjoint(&(&a | &b)) || (a.is_disjoint(&b) && a != b) {
                 self.telling.insert((left, right));
             }
@@ -177,7 +203,8 @@ const FUNCTIONS: u32 = 2;
 type Recipe = (u8, [u32; 3], [u8; 3]);
 
 fn term(node: u32, offset: u8) -> Term {
-    let (start, stride) = [(8, 0), (16, 0), (-8, 0), (4, 0), (0, 16), (0, 1)].get(offset as usize).copied().unwrap_or((0, 0));
+    let (start, stride) =
+        [(8, 0), (16, 0), (-8, 0), (4, 0), (0, 16), (0, 1)].get(offset as usize).copied().unwrap_or((0, 0));
     Term::of(Node::from_u32(node)).moved(Offset::new(start, stride))
 }
 
@@ -192,7 +219,14 @@ fn skeleton() -> Constraints {
         let function = FuncId::new(index as usize);
         constraints.objects.push(Object { kind: ObjectKind::Function(function), size: None, constant: true });
         let [param, result] = [2, 3].map(|node| Words::from(term(node + 2 * index, u8::MAX)));
-        let procedure = Procedure { params: vec![param], varargs: None, result, names: None, needs: index as usize, outside: false };
+        let procedure = Procedure {
+            params: vec![param],
+            varargs: None,
+            result,
+            names: None,
+            needs: index as usize,
+            outside: false,
+        };
         constraints.procedures[function] = Some(procedure);
     }
     constraints
@@ -212,7 +246,11 @@ fn build(recipes: &[Recipe]) -> Constraints {
             24 => Form::Init { object, region: Region::new(first.offset, 8), value: second },
             25..27 => {
                 let known = (size != crate::ir::UNKNOWN_SIZE).then_some(size.into());
-                let buffer = constraints.objects.push(Object { kind: ObjectKind::Buffer, size: known, constant: false });
+                let buffer = constraints.objects.push(Object {
+                    kind: ObjectKind::Buffer,
+                    size: known,
+                    constant: false,
+                });
                 Form::Move { to: first, from: second, size, buffer }
             }
             27 => Form::Difference { left: first.node, right: second.node },
@@ -223,13 +261,25 @@ fn build(recipes: &[Recipe]) -> Constraints {
                     Form::Copy { to: from, from: Term::of(fresh).moved(first.offset) },
                     Form::Copy { to: from, from: first },
                 ];
-                constraints.statements.extend(forms.map(|form| Statement { form, origin: Origin::default() }));
+                constraints
+                    .statements
+                    .extend(forms.map(|form| Statement { form, origin: Origin::default() }));
                 Form::Adopt { to, from, names: second.node }
             }
             _ => {
                 let values = vec![second.into(); usize::from(z > 2)];
-                let arguments = Arguments { values, spilled: Term::NOTHING, result: Term::of(to).into(), names: Node::NOTHING };
-                Form::Call(constraints.calls.push(IndirectCall { callee: first, arguments, origin: Origin::default(), callback: false }))
+                let arguments = Arguments {
+                    values,
+                    spilled: Term::NOTHING,
+                    result: Term::of(to).into(),
+                    names: Node::NOTHING,
+                };
+                Form::Call(constraints.calls.push(IndirectCall {
+                    callee: first,
+                    arguments,
+                    origin: Origin::default(),
+                    via: None,
+                }))
             }
         };
         constraints.statements.push(Statement { form, origin: Origin::default() });
@@ -245,16 +295,30 @@ fn compare(constraints: &Constraints, naive: &Naive, tuned: &Solution) -> Result
     }
     for node in (0..NODES).map(|node| Term::of(Node::from_u32(node))) {
         let (expected, found) = (naive.value(node), tuned.locations(tuned.targets(node)).collect());
-        prop_assert!(covers(&found, &expected, |it| tuned.has_escaped(it)), "{node:?} lacks some of {expected:?}: {found:?}");
-        prop_assert!(!exact || covers(&expected, &found, |it| naive.escaped.contains(&it)), "{node:?}: {found:?}, not {expected:?}");
+        prop_assert!(
+            covers(&found, &expected, |it| tuned.has_escaped(it)),
+            "{node:?} lacks some of {expected:?}: {found:?}"
+        );
+        prop_assert!(
+            !exact || covers(&expected, &found, |it| naive.escaped.contains(&it)),
+            "{node:?}: {found:?}, not {expected:?}"
+        );
     }
     for object in constraints.objects.keys() {
-        prop_assert!(tuned.has_escaped(object) == naive.escaped.contains(&object) || (tuned.has_escaped(object) && !exact));
+        prop_assert!(
+            tuned.has_escaped(object) == naive.escaped.contains(&object)
+                || (tuned.has_escaped(object) && !exact)
+        );
     }
-    let escaped: Vec<_> = naive.escaped.iter().filter_map(|&object| Some(constraints.procedure(object)?.0)).collect();
+    let escaped: Vec<_> =
+        naive.escaped.iter().filter_map(|&object| Some(constraints.procedure(object)?.0)).collect();
     for (call, callees) in constraints.calls.keys().map(|call| (call, &tuned.callees[call])) {
-        for function in (0..FUNCTIONS as usize).map(FuncId::new).filter(|it| !(callees.external && (escaped.contains(it) || !exact))) {
-            let (expected, found) = (naive.callees.contains(&(call, function)), callees.functions.contains(&function));
+        for function in (0..FUNCTIONS as usize)
+            .map(FuncId::new)
+            .filter(|it| !(callees.external && (escaped.contains(it) || !exact)))
+        {
+            let (expected, found) =
+                (naive.callees.contains(&(call, function)), callees.functions.contains(&function));
             prop_assert!(expected == found || (found && !exact), "{call:?} and {function:?}");
         }
     }

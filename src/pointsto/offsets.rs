@@ -45,7 +45,10 @@ impl Offset {
     }
 
     pub fn plus(self, other: Offset) -> Self {
-        Self::new(i64::from(self.start) + i64::from(other.start), gcd(self.stride.into(), other.stride.into()))
+        Self::new(
+            i64::from(self.start) + i64::from(other.start),
+            gcd(self.stride.into(), other.stride.into()),
+        )
     }
 
     pub fn minus(self, other: Offset) -> Self {

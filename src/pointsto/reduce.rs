@@ -64,7 +64,8 @@ pub fn reduce(constraints: &Constraints) -> Reduced {
         aliases.chase(Term::of(node));
     }
     let mut seen = FxHashSet::default();
-    let forms = kept.into_iter().filter_map(|form| rewritten(form, &aliases)).filter(|&form| seen.insert(form));
+    let forms =
+        kept.into_iter().filter_map(|form| rewritten(form, &aliases)).filter(|&form| seen.insert(form));
     Reduced { forms: forms.collect(), aliases }
 }
 
@@ -105,7 +106,9 @@ fn rewritten(form: Form, aliases: &Aliases) -> Option<Form> {
             Form::Store { pointer: resolve(pointer)?, value: resolve(value)?, size }
         }
         Form::Init { object, region, value } => Form::Init { object, region, value: resolve(value)? },
-        Form::Move { to, from, size, buffer } => Form::Move { to: resolve(to)?, from: resolve(from)?, size, buffer },
+        Form::Move { to, from, size, buffer } => {
+            Form::Move { to: resolve(to)?, from: resolve(from)?, size, buffer }
+        }
         Form::Difference { left, right } => Form::Difference { left: node(left), right: node(right) },
         Form::Address { .. } | Form::Adopt { .. } | Form::Call(_) => form,
     })

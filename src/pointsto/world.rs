@@ -14,9 +14,26 @@ const IO_HOOKS: [&str; 3] = ["fopencookie", "funopen", "register_printf_"];
 
 /// Names that the C library uses if a program defines them, beside the reserved and modelled ones.
 const RUNTIME_HOOKS: [&str; 20] = [
-    "environ", "optarg", "optind", "opterr", "optopt", "stdin", "stdout", "stderr", "signgam", "timezone",
-    "daylight", "tzname", "program_invocation_", "error_", "argp_", "obstack_", "re_syntax_options",
-    "getdate_err", "matherr", "malloc_",
+    "environ",
+    "optarg",
+    "optind",
+    "opterr",
+    "optopt",
+    "stdin",
+    "stdout",
+    "stderr",
+    "signgam",
+    "timezone",
+    "daylight",
+    "tzname",
+    "program_invocation_",
+    "error_",
+    "argp_",
+    "obstack_",
+    "re_syntax_options",
+    "getdate_err",
+    "matherr",
+    "malloc_",
 ];
 
 pub struct World<'a> {
@@ -36,15 +53,19 @@ impl<'a> World<'a> {
         let reopened = match (program.main(), loader) {
             _ if !settings.whole_program => None,
             (None, _) => Some("the module has no `main`".to_owned()),
-            (_, loader) => loader.map(|(_, loader)| format!("`{}` can reach all that is exported", loader.name)),
+            (_, loader) => {
+                loader.map(|(_, loader)| format!("`{}` can reach all that is exported", loader.name))
+            }
         };
         let own_allocator = program.functions.values().any(|function| match function.body {
             Some(_) if function.linkage.borrowed || !function.linkage.exported => false,
             Some(_) => Models::shipped(&function.name).is_some_and(Model::manages_heap),
             None => function.name.contains("set_new_handler"),
         });
-        let hooks_io = declared().any(|(_, function)| IO_HOOKS.iter().any(|hook| function.name.starts_with(hook)));
-        let holds = |model: &&Model| !(own_allocator && model.manages_heap() || hooks_io && model.may_do_io());
+        let hooks_io =
+            declared().any(|(_, function)| IO_HOOKS.iter().any(|hook| function.name.starts_with(hook)));
+        let holds =
+            |model: &&Model| !(own_allocator && model.manages_heap() || hooks_io && model.may_do_io());
         let mut models = SecondaryMap::new();
         for (id, function) in declared() {
             models[id] = settings.models.find(&function.name).filter(holds);

@@ -16,7 +16,8 @@ pub(super) struct BodyLifter<'a> {
 
 impl Lifter {
     pub(super) fn body(&mut self, function: RawValue) -> (Option<Body>, FunctionHandles) {
-        let mut handles = FunctionHandles { function, blocks: function.blocks().collect(), insts: PrimaryMap::new() };
+        let mut handles =
+            FunctionHandles { function, blocks: function.blocks().collect(), insts: PrimaryMap::new() };
         if handles.blocks.is_empty() {
             return (None, handles);
         }

@@ -86,7 +86,8 @@ impl Lifter {
     }
 
     fn aggregate(&self, raw: RawValue) -> Option<ConstantKind> {
-        let place = |(index, part)| Some((self.module.element_offset(raw.ty(), index)?, self.constants[&part]));
+        let place =
+            |(index, part)| Some((self.module.element_offset(raw.ty(), index)?, self.constants[&part]));
         (0..).zip(raw.operands()).map(place).collect::<Option<_>>().map(ConstantKind::Aggregate)
     }
 
@@ -94,14 +95,18 @@ impl Lifter {
         let source = raw.operand(0);
         match raw.opcode() {
             LLVMGetElementPtr => {
-                let (indices, facts) = ffi::collect(|sink| unsafe { ffi::irflow_offset(self.module.0, raw.0, sink) });
+                let (indices, facts) =
+                    ffi::collect(|sink| unsafe { ffi::irflow_offset(self.module.0, raw.0, sink) });
                 self.moved(source, Some(facts.offset).filter(|_| facts.known && indices.is_empty())?)
             }
             LLVMBitCast | LLVMPtrToInt | LLVMIntToPtr | LLVMAddrSpaceCast
-                if !raw.ty().is_vector() && self.module.store_size(raw.ty()) == self.module.store_size(source.ty()) =>
+                if !raw.ty().is_vector()
+                    && self.module.store_size(raw.ty()) == self.module.store_size(source.ty()) =>
             {
                 match self.program.constants[self.constants[&source]].kind {
-                    ConstantKind::Bits(bits) if raw.opcode() == LLVMIntToPtr => Some(ConstantKind::Bits(bits)),
+                    ConstantKind::Bits(bits) if raw.opcode() == LLVMIntToPtr => {
+                        Some(ConstantKind::Bits(bits))
+                    }
                     _ => self.moved(source, 0),
                 }
             }

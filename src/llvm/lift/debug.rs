@@ -35,7 +35,8 @@ impl Lifter {
         for (raw, facts) in unseen.into_iter().rev() {
             let file = self.file(facts.directory.string(), facts.file.string());
             let scopes = &mut self.program.source.scopes;
-            let function = parent.map_or_else(|| facts.function.string(), |outer| scopes[outer].function.clone());
+            let function =
+                parent.map_or_else(|| facts.function.string(), |outer| scopes[outer].function.clone());
             let scope = scopes.push(Scope { parent, file, function });
             self.debug.scopes.insert(raw, scope);
             parent = Some(scope);
@@ -72,7 +73,9 @@ impl Lifter {
             TypeShape::Unsigned => Shape::Unsigned,
             TypeShape::Float => Shape::Float,
             TypeShape::Pointer => Shape::Pointer,
-            TypeShape::Record => Shape::Record(parts.iter().filter_map(|part| self.field(part, depth)).collect()),
+            TypeShape::Record => {
+                Shape::Record(parts.iter().filter_map(|part| self.field(part, depth)).collect())
+            }
             TypeShape::Array => self.array(&parts, depth).unwrap_or(Shape::Other),
             TypeShape::Other => Shape::Other,
         };
@@ -82,7 +85,11 @@ impl Lifter {
     }
 
     fn field(&mut self, part: &TypePart, depth: u32) -> Option<Field> {
-        Some(Field { name: part.name.string(), offset: part.number, ty: self.source_type(part.ty, depth + 1)? })
+        Some(Field {
+            name: part.name.string(),
+            offset: part.number,
+            ty: self.source_type(part.ty, depth + 1)?,
+        })
     }
 
     /// `int a[2][3]` becomes an array of arrays.

@@ -19,7 +19,9 @@ impl BodyLifter<'_> {
         match raw.opcode() {
             LLVMAlloca => self.alloca(raw),
             LLVMLoad => Op::Load { pointer: self.operand(raw, 0), access: access(raw) },
-            LLVMStore => Op::Store { value: self.operand(raw, 0), pointer: self.operand(raw, 1), access: access(raw) },
+            LLVMStore => {
+                Op::Store { value: self.operand(raw, 0), pointer: self.operand(raw, 1), access: access(raw) }
+            }
             LLVMAtomicRMW => Op::Exchange {
                 pointer: self.operand(raw, 0),
                 value: self.operand(raw, 1),
@@ -58,9 +60,11 @@ impl BodyLifter<'_> {
             LLVMFMul => self.binary(raw, BinaryOp::FMul),
             LLVMFDiv => self.binary(raw, BinaryOp::FDiv),
             LLVMFRem | LLVMPtrToAddr => self.compute(raw),
-            LLVMICmp | LLVMFCmp => {
-                Op::Compare { predicate: predicate(raw), left: self.operand(raw, 0), right: self.operand(raw, 1) }
-            }
+            LLVMICmp | LLVMFCmp => Op::Compare {
+                predicate: predicate(raw),
+                left: self.operand(raw, 0),
+                right: self.operand(raw, 1),
+            },
             LLVMPtrToInt | LLVMIntToPtr if self.keeps_width(raw) => self.cast(raw, CastOp::Same),
             LLVMPtrToInt | LLVMIntToPtr | LLVMTrunc | LLVMZExt => self.cast(raw, CastOp::Resize),
             LLVMBitCast => self.cast(raw, CastOp::Same),
@@ -73,16 +77,20 @@ impl BodyLifter<'_> {
             LLVMFPToUI => self.cast(raw, CastOp::FloatToUnsigned),
             LLVMSIToFP => self.cast(raw, CastOp::SignedToFloat),
             LLVMUIToFP => self.cast(raw, CastOp::UnsignedToFloat),
-            LLVMSelect => {
-                Op::Select { condition: self.operand(raw, 0), yes: self.operand(raw, 1), no: self.operand(raw, 2) }
-            }
+            LLVMSelect => Op::Select {
+                condition: self.operand(raw, 0),
+                yes: self.operand(raw, 1),
+                no: self.operand(raw, 2),
+            },
             LLVMPHI => self.phi(raw),
             LLVMExtractValue | LLVMExtractElement => match self.part_offset(raw) {
                 Some(offset) => Op::Extract { from: self.operand(raw, 0), offset },
                 None => self.mix(raw, 1),
             },
             LLVMInsertValue | LLVMInsertElement => match self.part_offset(raw) {
-                Some(offset) => Op::Insert { into: self.operand(raw, 0), value: self.operand(raw, 1), offset },
+                Some(offset) => {
+                    Op::Insert { into: self.operand(raw, 0), value: self.operand(raw, 1), offset }
+                }
                 None => self.mix(raw, 2),
             },
             LLVMShuffleVector => self.mix(raw, 2),
@@ -136,12 +144,18 @@ impl BodyLifter<'_> {
     }
 
     fn offset(&mut self, raw: RawValue) -> Op {
-        let (indices, facts) = ffi::collect(|sink| unsafe { ffi::irflow_offset(self.lifter.module.0, raw.0, sink) });
+        let (indices, facts) =
+            ffi::collect(|sink| unsafe { ffi::irflow_offset(self.lifter.module.0, raw.0, sink) });
         let base = self.operand(raw, 0);
         if !facts.known {
-            return Op::Mix { parts: [base].into(), selectors: self.values(raw.operands().skip(1)), moved: true };
+            return Op::Mix {
+                parts: [base].into(),
+                selectors: self.values(raw.operands().skip(1)),
+                moved: true,
+            };
         }
-        let indices = indices.iter().map(|scaled| (self.value(RawValue(scaled.index)), scaled.scale)).collect();
+        let indices =
+            indices.iter().map(|scaled| (self.value(RawValue(scaled.index)), scaled.scale)).collect();
         Op::Offset { base, offset: facts.offset, indices, wraps: facts.wraps }
     }
 
@@ -155,7 +169,8 @@ impl BodyLifter<'_> {
 
     fn switch(&mut self, raw: RawValue) -> Op {
         let successors = unsafe { LLVMGetNumSuccessors(raw.0) };
-        let case = |successor| self.lifter.constant(RawValue(unsafe { LLVMGetSwitchCaseValue(raw.0, successor) }));
+        let case =
+            |successor| self.lifter.constant(RawValue(unsafe { LLVMGetSwitchCaseValue(raw.0, successor) }));
         let cases = (1..successors).map(case).collect();
         Op::Switch { value: self.operand(raw, 0), cases }
     }
@@ -167,7 +182,8 @@ impl BodyLifter<'_> {
             let index = raw.operand(raw.operand_count() - 1).bits()?;
             return module.element_offset(ty, index.try_into().ok()?)?.try_into().ok();
         }
-        let path = unsafe { std::slice::from_raw_parts(LLVMGetIndices(raw.0), LLVMGetNumIndices(raw.0) as usize) };
+        let path =
+            unsafe { std::slice::from_raw_parts(LLVMGetIndices(raw.0), LLVMGetNumIndices(raw.0) as usize) };
         let mut offset = 0;
         for &index in path {
             offset += module.element_offset(ty, index.into())?;
@@ -203,7 +219,8 @@ impl BodyLifter<'_> {
         }
         let count = unsafe { LLVMGetNumArgOperands(raw.0) };
         let candidates = if facts.has_by_value { 0..count } else { 0..0 };
-        let by_value = candidates.filter_map(|index| Some((index, self.lifter.module.by_value_size(raw, index)?)));
+        let by_value =
+            candidates.filter_map(|index| Some((index, self.lifter.module.by_value_size(raw, index)?)));
         Op::Call(Box::new(Call {
             by_value: by_value.collect(),
             callee: (!is_assembly).then(|| self.value(callee)),

@@ -100,7 +100,8 @@ pub(super) fn target(module: &inkwell::module::Module) -> Target {
 }
 
 fn linkage(symbol: RawValue) -> Linkage {
-    let ffi::SymbolFacts { exported, interposable, borrowed, pinned, .. } = unsafe { ffi::irflow_symbol(symbol.0) };
+    let ffi::SymbolFacts { exported, interposable, borrowed, pinned, .. } =
+        unsafe { ffi::irflow_symbol(symbol.0) };
     Linkage { exported, interposable, borrowed, pinned }
 }
 
@@ -108,14 +109,17 @@ impl Lifter {
     /// Gives every symbol its id first, since initialisers and bodies refer to them in any order.
     fn declare_symbols(&mut self) {
         let mut numbers = 0..;
-        let mut name = |symbol: RawValue| symbol.name().unwrap_or_else(|| format!("@{}", numbers.next().unwrap_or(0)));
+        let mut name =
+            |symbol: RawValue| symbol.name().unwrap_or_else(|| format!("@{}", numbers.next().unwrap_or(0)));
         for raw in self.module.globals() {
             let global = Global {
                 name: name(raw),
                 linkage: linkage(raw),
                 size: self.module.padded_size(raw.value_type()),
                 initializer: None,
-                constant: unsafe { LLVMIsGlobalConstant(raw.0) != 0 && LLVMIsExternallyInitialized(raw.0) == 0 },
+                constant: unsafe {
+                    LLVMIsGlobalConstant(raw.0) != 0 && LLVMIsExternallyInitialized(raw.0) == 0
+                },
                 thread_local: unsafe { LLVMIsThreadLocal(raw.0) != 0 },
                 mergeable: unsafe { ffi::irflow_symbol(raw.0).mergeable },
                 variable: self.variable(unsafe { ffi::irflow_global_variable(raw.0) }),
@@ -150,7 +154,11 @@ impl Lifter {
         }
         for raw in self.module.aliases() {
             let target = self.constant(raw.operand(0));
-            self.program.aliases.push(Alias { name: raw.name().unwrap_or_default(), linkage: linkage(raw), target });
+            self.program.aliases.push(Alias {
+                name: raw.name().unwrap_or_default(),
+                linkage: linkage(raw),
+                target,
+            });
         }
         let mut retained: Vec<RawValue> = self.module.ifuncs().map(|ifunc| ifunc.operand(0)).collect();
         for (id, raw) in self.program.functions.keys().zip(self.module.functions()) {
@@ -184,14 +192,15 @@ impl Lifter {
         for (name, linkage) in symbols {
             // Object formats put a prefix before some names.
             let name = name.trim_start_matches('\u{1}');
-            linkage.pinned |= ["", "_", ".L"].iter().any(|prefix| self.assembly_words.contains(&format!("{prefix}{name}")));
+            linkage.pinned |=
+                ["", "_", ".L"].iter().any(|prefix| self.assembly_words.contains(&format!("{prefix}{name}")));
         }
     }
 
     fn ty(&mut self, raw: RawType) -> TypeId {
         *self.types.entry(raw).or_insert_with(|| {
             let kind = match raw.kind() {
-                LLVMVoidTypeKind | LLVMLabelTypeKind | LLVMMetadataTypeKind | LLVMTokenTypeKind => TypeKind::Void,
+                LLVMVoidTypeKind | LLVMLabelTypeKind | LLVMMetadataTypeKind => TypeKind::Void,
                 LLVMIntegerTypeKind => match unsafe { LLVMGetIntTypeWidth(raw.0) } {
                     width @ ..=128 => TypeKind::Int(width),
                     _ => TypeKind::Other,
@@ -202,7 +211,8 @@ impl Lifter {
                 _ => TypeKind::Other,
             };
             let size = self.module.store_size(raw).and_then(|size| size.try_into().ok());
-            let size = if kind == TypeKind::Void { 0 } else { size.unwrap_or(UNKNOWN_SIZE) };
+            let is_empty = kind == TypeKind::Void || raw.kind() == LLVMTokenTypeKind;
+            let size = if is_empty { 0 } else { size.unwrap_or(UNKNOWN_SIZE) };
             self.program.types.push(Type { kind, size })
         })
     }

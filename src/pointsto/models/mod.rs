@@ -84,7 +84,9 @@ impl Models {
     /// Adds the models of one file, in place of any earlier ones of the same names.
     pub fn add(&mut self, name: &str, bytes: &[u8]) -> Result<()> {
         let text = crate::text::decode(bytes).map_err(|cause| Error::input(name, cause))?;
-        for (names, model) in parse::file(&String::from_utf8_lossy(&text)).map_err(|cause| Error::input(name, cause))? {
+        for (names, model) in
+            parse::file(&String::from_utf8_lossy(&text)).map_err(|cause| Error::input(name, cause))?
+        {
             let model = Arc::new(model);
             for name in names {
                 match name.strip_suffix('*') {
@@ -128,7 +130,8 @@ impl Model {
 
     /// Whether it makes or ends a heap object.
     pub fn manages_heap(&self) -> bool {
-        let manages = |action: &Action| matches!(action, Action::Frees(_) | Action::Stores { value: Pointer::New, .. });
+        let manages =
+            |action: &Action| matches!(action, Action::Frees(_) | Action::Stores { value: Pointer::New, .. });
         self.returns_new() || self.actions.iter().any(manages)
     }
 }

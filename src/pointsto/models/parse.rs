@@ -18,7 +18,9 @@ pub fn file(text: &str) -> Parsed<Vec<(Vec<String>, Model)>> {
         Some(["irflow-models", version]) => return Err(format!("format {version} needs a newer irflow")),
         _ => return Err(format!("a models file starts with the line `{HEADER}`")),
     }
-    lines.map(|(number, line)| model(line).map_err(|cause| format!("line {number}: {cause}\n{line}"))).collect()
+    lines
+        .map(|(number, line)| model(line).map_err(|cause| format!("line {number}: {cause}\n{line}")))
+        .collect()
 }
 
 fn model(line: &str) -> Parsed<(Vec<String>, Model)> {
@@ -45,7 +47,11 @@ fn tokens(mut text: &str) -> Vec<&str> {
     let is_word = |letter: char| letter.is_alphanumeric() || letter == '_' || letter == '.';
     let mut tokens = Vec::new();
     while let Some(first) = text.chars().next() {
-        let end = if is_word(first) { text.find(|next| !is_word(next)).unwrap_or(text.len()) } else { first.len_utf8() };
+        let end = if is_word(first) {
+            text.find(|next| !is_word(next)).unwrap_or(text.len())
+        } else {
+            first.len_utf8()
+        };
         tokens.extend(Some(&text[..end]).filter(|_| !first.is_whitespace()));
         text = &text[end..];
     }

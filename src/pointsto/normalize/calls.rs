@@ -3,8 +3,8 @@
 use super::Normalizer;
 use super::library::Operand;
 use crate::ir::{Body, Call, FuncId, Op, Value};
-use crate::pointsto::markers::Marker;
 use crate::pointsto::constraints::*;
+use crate::pointsto::markers::Marker;
 
 /// More than any thunk passes on in fixed parameters.
 const FORWARDED_ARGUMENTS: usize = 64;
@@ -17,7 +17,11 @@ impl<'a> Normalizer<'a> {
     pub(super) fn declare_procedure(&mut self, function: FuncId) {
         let outside = !self.world.is_final(&self.program.functions[function].linkage);
         let own = self.wrappers.first_allocation(function);
-        self.new_procedure(function, own.map(|inst| Origin { function: Some(function), inst: Some(inst) }), outside);
+        self.new_procedure(
+            function,
+            own.map(|inst| Origin { function: Some(function), inst: Some(inst) }),
+            outside,
+        );
     }
 
     /// `allocates` is where the objects that it makes for callers outside come from.
@@ -28,8 +32,10 @@ impl<'a> Normalizer<'a> {
         let params = (0..).zip(&function.param_types).map(param).collect();
         let varargs = function.variadic.then(|| self.node(Role::Temporary));
         let result = self.new_words(function.returns, |lane| Role::Result(id, lane));
-        let names = allocates.map(|origin| (self.node(Role::Names(id)), self.tentative_object(origin, Term::NOTHING)));
-        self.out.constraints.procedures[id] = Some(Procedure { params, varargs, result, names, needs: 0, outside });
+        let names = allocates
+            .map(|origin| (self.node(Role::Names(id)), self.tentative_object(origin, Term::NOTHING)));
+        self.out.constraints.procedures[id] =
+            Some(Procedure { params, varargs, result, names, needs: 0, outside });
     }
 
     /// Completes the procedures of the functions that can be called through a pointer.
@@ -37,8 +43,11 @@ impl<'a> Normalizer<'a> {
         while let Some(function) = self.unbuilt.pop() {
             self.library_procedure(function);
         }
-        for (function, body) in self.program.bodies().filter(|&(id, _)| self.function_addresses[id].is_some()) {
-            if let Some(procedure) = self.out.constraints.procedures[function].as_mut().filter(|found| !found.outside) {
+        for (function, body) in self.program.bodies().filter(|&(id, _)| self.function_addresses[id].is_some())
+        {
+            if let Some(procedure) =
+                self.out.constraints.procedures[function].as_mut().filter(|found| !found.outside)
+            {
                 procedure.needs = used_params(body);
             }
         }
@@ -52,18 +61,23 @@ impl<'a> Normalizer<'a> {
         };
         let model = self.world.model(id).filter(fits);
         let allocates = model.is_some_and(|model| model.returns_new());
-        self.new_procedure(id, allocates.then_some(Origin { function: Some(id), inst: None }), model.is_none());
+        self.new_procedure(
+            id,
+            allocates.then_some(Origin { function: Some(id), inst: None }),
+            model.is_none(),
+        );
         let Some(model) = model else { return self.effect(Effect::Unknown) };
         let Procedure { params, varargs, result, names, .. } = self.procedure(id).clone();
         let arguments = params.into_iter().chain(varargs.map(|node| Term::of(node).into()));
-        let operands: Vec<_> = arguments.map(|words| Operand { term: self.merged(words), value: None }).collect();
+        let operands: Vec<_> =
+            arguments.map(|words| Operand { term: self.merged(words), value: None }).collect();
         let names = names.map(|(names, _)| (names, result.first.node));
         self.apply_model(id, model, &operands, if allocates { Words::NOTHING } else { result }, names);
     }
 
     pub(super) fn call(&mut self, call: &'a Call) -> Words {
         let callee = self.program.direct_callee(call);
-        let is_assumption = callee.is_some_and(|callee| self.program.functions[callee].name == "llvm.assume");
+        let is_assumption = self.program.calls_intrinsic(call, "llvm.assume");
         if !is_assumption && call.bundled.iter().any(|value| !matches!(value, Value::Const(_))) {
             self.effect(Effect::Sync);
         }
@@ -71,11 +85,13 @@ impl<'a> Normalizer<'a> {
             self.compute(&call.bundled);
         }
         match (callee, call.callee) {
-            (Some(callee), _) if self.program.functions[callee].body.is_some() => self.direct_call(callee, call),
+            (Some(callee), _) if self.program.functions[callee].body.is_some() => {
+                self.direct_call(callee, call)
+            }
             (Some(callee), _) => self.library_call(callee, call),
             (None, Some(pointer)) => {
                 let (callee, (arguments, result)) = (self.term(pointer), self.arguments(call, true));
-                let id = self.call_through(callee, arguments, false);
+                let id = self.call_through(callee, arguments, None);
                 self.effect(Effect::CallsThrough(id));
                 result
             }
@@ -83,15 +99,17 @@ impl<'a> Normalizer<'a> {
         }
     }
 
-    pub(super) fn call_through(&mut self, callee: Term, arguments: Arguments, callback: bool) -> CallId {
-        let id = self.out.constraints.calls.push(IndirectCall { callee, arguments, origin: self.origin, callback });
+    pub(super) fn call_through(&mut self, callee: Term, arguments: Arguments, via: Option<FuncId>) -> CallId {
+        let id =
+            self.out.constraints.calls.push(IndirectCall { callee, arguments, origin: self.origin, via });
         self.emit(Form::Call(id));
         id
     }
 
     fn direct_call(&mut self, callee: FuncId, call: &Call) -> Words {
         let (arguments, result) = self.arguments(call, self.wrappers.is_wrapper(callee));
-        let procedure = self.out.constraints.procedures[callee].take().expect("procedures are declared first");
+        let procedure =
+            self.out.constraints.procedures[callee].take().expect("procedures are declared first");
         procedure.bind(&arguments, &mut |to, from| self.copy(to, from));
         self.effect(Effect::Calls(callee));
         if procedure.outside {
@@ -111,7 +129,8 @@ impl<'a> Normalizer<'a> {
             return Words::EXTERNAL;
         }
         let usable = call.by_value.is_empty() && !call.forwards_varargs;
-        let Some(model) = self.world.model(callee).filter(|model| usable && model.fits(call.args.len())) else {
+        let Some(model) = self.world.model(callee).filter(|model| usable && model.fits(call.args.len()))
+        else {
             return if function.inert { self.compute(&call.args) } else { self.unknown_call(call) };
         };
         let operand = |&value: &Value| Operand { term: self.term(value), value: Some(value) };
@@ -174,7 +193,8 @@ impl<'a> Normalizer<'a> {
 
     /// If the current call allocates for the callers of its function: their names for the object.
     fn forwarded_names(&self) -> Option<Node> {
-        let (names, _) = self.procedure(self.function()).names.filter(|_| self.wrappers.forwards(self.site()))?;
+        let (names, _) =
+            self.procedure(self.function()).names.filter(|_| self.wrappers.forwards(self.site()))?;
         Some(names)
     }
 

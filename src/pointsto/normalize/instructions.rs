@@ -16,7 +16,8 @@ impl<'a> Normalizer<'a> {
         let mut phis = Vec::new();
         for (inst, data) in body.reachable_insts() {
             self.origin.inst = Some(inst);
-            self.out.functions[function].insts[inst.index()] = self.instruction(Site { function, inst }, body);
+            self.out.functions[function].insts[inst.index()] =
+                self.instruction(Site { function, inst }, body);
             phis.extend(data.op.is_phi().then_some(inst));
         }
         phis.into_iter().for_each(|phi| self.connect_phi(phi, body));
@@ -55,7 +56,9 @@ impl<'a> Normalizer<'a> {
     /// New nodes for the current instruction's value.
     pub(super) fn result(&mut self) -> Words {
         let site = self.site();
-        self.new_words(self.program.inst(site).ty, |lane| Role::Value(site.function, Value::Inst(site.inst), lane))
+        self.new_words(self.program.inst(site).ty, |lane| {
+            Role::Value(site.function, Value::Inst(site.inst), lane)
+        })
     }
 
     /// The operands are used as plain numbers, and the result is one.
@@ -95,14 +98,18 @@ impl<'a> Normalizer<'a> {
                 expected.into_iter().for_each(|expected| _ = self.words(expected));
                 self.exchange(pointer, value, self.program.size_of(body, value), computes)
             }
-            Op::ReadLocal { value, .. } => value.map_or(Words::NOTHING, |value| self.words(Value::Inst(value))),
+            Op::ReadLocal { value, .. } => {
+                value.map_or(Words::NOTHING, |value| self.words(Value::Inst(value)))
+            }
             Op::WriteLocal { value, .. } => self.choice(&[value]),
             Op::Select { condition, yes, no } => {
                 self.compute(&[condition]);
                 self.choice(&[yes, no])
             }
             Op::Phi(_) | Op::LocalPhi { .. } => self.result(),
-            Op::Offset { base, offset, ref indices, wraps } => self.offset(base, offset, indices, wraps).into(),
+            Op::Offset { base, offset, ref indices, wraps } => {
+                self.offset(base, offset, indices, wraps).into()
+            }
             Op::Binary { op, left, right } => self.binary(body, op, left, right),
             Op::Compare { left, right, .. } => self.compare(body, left, right),
             Op::Cast { op, value } => self.cast(op, value, data.ty),
@@ -122,7 +129,9 @@ impl<'a> Normalizer<'a> {
                 self.flow(words, self.procedure(site.function).result);
                 Words::NOTHING
             }
-            Op::Fence | Op::Lifetime { .. } | Op::Return(_) | Op::Branch { .. } | Op::Jump { .. } => Words::NOTHING,
+            Op::Fence | Op::Lifetime { .. } | Op::Return(_) | Op::Branch { .. } | Op::Jump { .. } => {
+                Words::NOTHING
+            }
         }
     }
 

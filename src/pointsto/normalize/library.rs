@@ -16,6 +16,7 @@ pub struct Operand {
 
 struct Application<'a, 'b> {
     to: &'b mut Normalizer<'a>,
+    library: FuncId,
     operands: &'b [Operand],
     /// The object that `new` means, once it is made.
     new: Option<Term>,
@@ -39,7 +40,12 @@ impl Normalizer<'_> {
                 self.effect(Effect::Sync);
             }
         }
-        let mut call = Application { to: self, operands, new: forwarded.map(|(names, _)| Term::of(names)) };
+        let mut call = Application {
+            to: self,
+            library: callee,
+            operands,
+            new: forwarded.map(|(names, _)| Term::of(names)),
+        };
         for action in &model.actions {
             call.act(action, &operands[model.arity..], result, forwarded.map(|(_, unnamed)| unnamed));
         }
@@ -64,7 +70,9 @@ impl<'a> Application<'a, '_> {
                 self.send(pointer, size);
             }
             Action::Writes(range) => self.write(range, true),
-            Action::Fills(range, with) => self.write(range, with.is_some_and(|with| self.literal(with).is_none())),
+            Action::Fills(range, with) => {
+                self.write(range, with.is_some_and(|with| self.literal(with).is_none()))
+            }
             Action::Copies(range, target) => {
                 let ((from, size), to) = (self.range(range), self.pointer(target));
                 self.to.move_bytes(to, from, size);
@@ -120,8 +128,9 @@ impl<'a> Application<'a, '_> {
 
     fn call_back(&mut self, callee: Parameter, arguments: &[Pointer], spawns: bool) {
         let values = arguments.iter().map(|argument| self.pointer(argument).into()).collect();
-        let arguments = Arguments { values, spilled: Term::NOTHING, result: Words::EXTERNAL, names: Node::EXTERNAL };
-        let id = self.to.call_through(self.operands[callee].term, arguments, true);
+        let arguments =
+            Arguments { values, spilled: Term::NOTHING, result: Words::EXTERNAL, names: Node::EXTERNAL };
+        let id = self.to.call_through(self.operands[callee].term, arguments, Some(self.library));
         self.to.effect(if spawns { Effect::Spawns(id) } else { Effect::CallsThrough(id) });
     }
 
@@ -129,7 +138,8 @@ impl<'a> Application<'a, '_> {
         self.send(self.operands[format].term, UNKNOWN_SIZE);
         let conversions = self.text(format).and_then(parse);
         for (index, operand) in extra.iter().enumerate() {
-            let conversion = conversions.as_ref().map_or(Some(Conversion::Any), |known| known.get(index).copied());
+            let conversion =
+                conversions.as_ref().map_or(Some(Conversion::Any), |known| known.get(index).copied());
             if let Some(Conversion::Number | Conversion::Any) = conversion {
                 self.to.copy(Node::EXTERNAL, operand.term);
             }
@@ -158,7 +168,8 @@ impl<'a> Application<'a, '_> {
     fn text(&self, parameter: Parameter) -> Option<&'a [u8]> {
         let program = self.to.program;
         let (Symbol::Global(id), offset) = program.address(self.argument(parameter)?)? else { return None };
-        let global = Some(&program.globals[id]).filter(|it| it.constant && self.to.world.is_final(&it.linkage))?;
+        let global =
+            Some(&program.globals[id]).filter(|it| it.constant && self.to.world.is_final(&it.linkage))?;
         program.constant_string(global.initializer?, offset.try_into().ok()?)
     }
 
@@ -167,10 +178,15 @@ impl<'a> Application<'a, '_> {
         let value = |factor: &Factor| match *factor {
             Factor::Number(number) => Some(number.into()),
             Factor::Word => Some(self.to.word.into()),
-            Factor::Argument(parameter) => self.literal(parameter).and_then(|number| u64::try_from(number).ok()),
+            Factor::Argument(parameter) => {
+                self.literal(parameter).and_then(|number| u64::try_from(number).ok())
+            }
             Factor::Any => None,
         };
-        (factors.iter().filter_map(value).fold(1, u64::saturating_mul), factors.iter().all(|it| value(it).is_some()))
+        (
+            factors.iter().filter_map(value).fold(1, u64::saturating_mul),
+            factors.iter().all(|it| value(it).is_some()),
+        )
     }
 
     fn range(&mut self, range: &Range) -> (Term, u32) {
@@ -183,7 +199,9 @@ impl<'a> Application<'a, '_> {
             Pointer::Argument(parameter) => self.operands[*parameter].term,
             Pointer::External => Term::EXTERNAL,
             Pointer::Errno => self.to.errno_address,
-            Pointer::New => *self.new.get_or_insert_with(|| self.to.allocate(ObjectKind::Heap(self.to.origin), None)),
+            Pointer::New => {
+                *self.new.get_or_insert_with(|| self.to.allocate(ObjectKind::Heap(self.to.origin), None))
+            }
             Pointer::Loaded(at) => {
                 let at = self.pointer(at);
                 self.to.effect(Effect::Read(at, self.to.word));

@@ -160,7 +160,9 @@ impl Normalizer<'_> {
     /// Each lane of a value of `size` bytes, with its start and length.
     fn spans(&self, words: Words, size: u32) -> impl Iterator<Item = (Term, u32, u32)> + use<> {
         let width = if words.lanes == 1 { size } else { self.word };
-        (0..).zip(words.terms()).map(move |(index, term)| (term, index * width, width.min(size.saturating_sub(index * width))))
+        (0..)
+            .zip(words.terms())
+            .map(move |(index, term)| (term, index * width, width.min(size.saturating_sub(index * width))))
     }
 
     /// The lanes that hold any of `length` bytes from `start`, which may be negative.
@@ -230,7 +232,8 @@ impl Normalizer<'_> {
 
 /// What `Op::Offset` adds to its base.
 fn displacement(offset: i64, indices: &[(Value, i64)], wraps: bool) -> Offset {
-    let stride = indices.iter().fold(0, |stride, (_, scale)| super::offsets::gcd(stride, scale.unsigned_abs()));
+    let stride =
+        indices.iter().fold(0, |stride, (_, scale)| super::offsets::gcd(stride, scale.unsigned_abs()));
     // A product that wraps round keeps only its factors of two.
     Offset::new(offset, if wraps { stride & stride.wrapping_neg() } else { stride })
 }

@@ -12,7 +12,9 @@ impl Normalizer<'_> {
         self.origin = Origin::default();
         self.declare_globals();
         for (id, global) in program.globals.iter() {
-            let (Some(object), Some(initializer)) = (self.out.globals[id], global.initializer) else { continue };
+            let (Some(object), Some(initializer)) = (self.out.globals[id], global.initializer) else {
+                continue;
+            };
             for (start, size, value) in self.leaves(initializer) {
                 let start = i64::try_from(start).map_or(Offset::ANY, Offset::exactly);
                 self.emit(Form::Init { object, region: Region::new(start, size), value });
@@ -61,7 +63,11 @@ impl Normalizer<'_> {
             return Term::of(known);
         }
         let function = &self.program.functions[id];
-        let object = self.out.constraints.objects.push(Object { kind: ObjectKind::Function(id), size: None, constant: true });
+        let object = self.out.constraints.objects.push(Object {
+            kind: ObjectKind::Function(id),
+            size: None,
+            constant: true,
+        });
         let address = self.address_of(object);
         self.function_addresses[id] = Some(address.node);
         if function.carries_data {
@@ -102,7 +108,9 @@ impl Normalizer<'_> {
             let constant = &self.program.constants[id];
             match &constant.kind {
                 ConstantKind::Aggregate(parts) => {
-                    stack.extend(parts.iter().rev().map(|&(offset, part)| (start.saturating_add(offset), part)));
+                    stack.extend(
+                        parts.iter().rev().map(|&(offset, part)| (start.saturating_add(offset), part)),
+                    );
                 }
                 _ => leaves.push((start, self.program.types[constant.ty].size, self.leaf(id))),
             }
@@ -122,7 +130,9 @@ impl Normalizer<'_> {
                 let mut elements = bytes.chunks(*element_size as usize);
                 number(elements.any(|element| is_large(self.program.target.number(element), *element_size)))
             }
-            &ConstantKind::Address { symbol, offset } => self.symbol_address(symbol).moved(Offset::exactly(offset)),
+            &ConstantKind::Address { symbol, offset } => {
+                self.symbol_address(symbol).moved(Offset::exactly(offset))
+            }
             ConstantKind::Opaque(_) | ConstantKind::Aggregate(_) => {
                 self.escape_all_within(id);
                 Term::EXTERNAL
@@ -133,7 +143,9 @@ impl Normalizer<'_> {
     fn symbol_address(&mut self, symbol: Symbol) -> Term {
         match symbol {
             Symbol::Function(function) => self.function_address(function),
-            Symbol::Global(global) => Term::of(self.global_addresses[global].expect("globals are declared first")),
+            Symbol::Global(global) => {
+                Term::of(self.global_addresses[global].expect("globals are declared first"))
+            }
         }
     }
 
@@ -142,7 +154,9 @@ impl Normalizer<'_> {
         while let Some(id) = stack.pop() {
             match &self.program.constants[id].kind {
                 ConstantKind::Opaque(parts) if seen.insert(id) => stack.extend(parts),
-                ConstantKind::Aggregate(parts) if seen.insert(id) => stack.extend(parts.iter().map(|(_, part)| part)),
+                ConstantKind::Aggregate(parts) if seen.insert(id) => {
+                    stack.extend(parts.iter().map(|(_, part)| part))
+                }
                 &ConstantKind::Address { symbol, .. } => {
                     let address = self.symbol_address(symbol);
                     self.copy(Node::EXTERNAL, address);
@@ -154,5 +168,6 @@ impl Normalizer<'_> {
 }
 
 fn is_large(bits: u128, size: u32) -> bool {
-    size == UNKNOWN_SIZE || (size > 0 && !(1 - SMALL..SMALL).contains(&sign_extend(bits, size.saturating_mul(8))))
+    size == UNKNOWN_SIZE
+        || (size > 0 && !(1 - SMALL..SMALL).contains(&sign_extend(bits, size.saturating_mul(8))))
 }

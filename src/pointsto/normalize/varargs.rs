@@ -68,7 +68,9 @@ impl Normalizer<'_> {
         let unknown = (0, 32, 32);
         let (first, end, size) = match () {
             () if self.program.functions[self.function()].foreign_convention => unknown,
-            () if triple.contains("windows") || triple.contains("cygwin") || triple.contains("uefi") => (0, word, word),
+            () if triple.contains("windows") || triple.contains("cygwin") || triple.contains("uefi") => {
+                (0, word, word)
+            }
             () if is("x86_64") => (8, 8 + 2 * word, 8 + 2 * word),
             () if is("aarch64") || is("arm64") => (0, 3 * word, 3 * word + 8),
             () if is("s390x") => (16, 32, 32),

@@ -32,11 +32,15 @@ impl Wrappers {
         for (function, body) in program.bodies().filter(returns_pointer) {
             let Some(returns) = thin_returns(program, body) else { continue };
             for &(value, _) in &returns {
-                let (Value::Inst(inst), Some(Op::Call(call))) = (value, body.definition(value)) else { continue };
+                let (Value::Inst(inst), Some(Op::Call(call))) = (value, body.definition(value)) else {
+                    continue;
+                };
                 let site = Site { function, inst };
                 match program.direct_callee(call) {
                     None => allocating.extend(call.callee.map(|_| site)),
-                    Some(callee) if world.model(callee).is_some_and(|it| it.returns_new()) => allocating.push(site),
+                    Some(callee) if world.model(callee).is_some_and(|it| it.returns_new()) => {
+                        allocating.push(site)
+                    }
                     Some(callee) => waiting.entry(callee).or_default().push(site),
                 }
             }
@@ -85,23 +89,31 @@ fn thin_returns(program: &Program, body: &Body) -> Option<Returns> {
             // The pointer moves in a loop.
             _ if earlier.is_some() => returns.push((value, offset)),
             Some(&Op::Select { yes, no, .. }) => stack.extend([(yes, offset), (no, offset)]),
-            Some(&Op::Offset { base, offset: by, ref indices, wraps }) if !matches!(body.resolve(base), Value::Const(_)) => {
+            Some(&Op::Offset { base, offset: by, ref indices, wraps })
+                if !matches!(body.resolve(base), Value::Const(_)) =>
+            {
                 stack.push((base, offset.plus(displacement(by, indices, wraps))));
             }
-            Some(op) if op.is_phi() => stack.extend(op.incoming().filter_map(|(_, value)| Some((value?, offset)))),
+            Some(op) if op.is_phi() => {
+                stack.extend(op.incoming().filter_map(|(_, value)| Some((value?, offset))))
+            }
             _ => returns.push((value, offset)),
         }
     }
-    let calls = || returns.iter().filter_map(|&(value, offset)| match body.definition(value) {
-        Some(Op::Call(call)) => Some((call, offset)),
-        _ => None,
-    });
+    let calls = || {
+        returns.iter().filter_map(|&(value, offset)| match body.definition(value) {
+            Some(Op::Call(call)) => Some((call, offset)),
+            _ => None,
+        })
+    };
     let has_header = calls().any(|(_, offset)| offset != Offset::ZERO);
     let has_fixed_size = calls().all(|(call, _)| call.args.iter().all(|arg| matches!(arg, Value::Const(_))));
     let carries = |value| matches!(root(body, value), root @ Value::Inst(_) if carriers.contains_key(&root));
     let is_thin = |op: &Op| match *op {
         Op::Store { value, .. } if carries(value) => false,
-        Op::Store { pointer, value, .. } => has_header || program.size_of(body, value) == 1 || !carries(pointer),
+        Op::Store { pointer, value, .. } => {
+            has_header || program.size_of(body, value) == 1 || !carries(pointer)
+        }
         Op::Call(ref call) => !has_fixed_size || !call.args.iter().any(|&argument| carries(argument)),
         _ => true,
     };

@@ -36,7 +36,8 @@ impl Solver<'_> {
     pub(super) fn collapse_cycles(&mut self) {
         self.pace = Pace::default();
         self.nodes.keys().for_each(|node| self.tidy_edges(node));
-        let graph: Graph = self.nodes.values().map(|state| state.edges.iter().map(|edge| edge.to.as_u32())).collect();
+        let graph: Graph =
+            self.nodes.values().map(|state| state.edges.iter().map(|edge| edge.to.as_u32())).collect();
         for (rank, members) in (0..).zip(graph.components().iter().rev()) {
             // Odd ranks are left for the cells that are made during a wave.
             members.iter().for_each(|&member| self.nodes[Node::from_u32(member)].rank = 2 * rank);
@@ -79,14 +80,17 @@ impl Solver<'_> {
     /// Each member's potential, and the stride of the whole component.
     fn potentials(&self, members: &[u32]) -> (Vec<(Node, i64)>, u32) {
         let rank = self.nodes[Node::from_u32(members[0])].rank;
-        let mut known: FxHashMap<usize, Option<i64>> = members.iter().map(|&node| (node as usize, None)).collect();
+        let mut known: FxHashMap<usize, Option<i64>> =
+            members.iter().map(|&node| (node as usize, None)).collect();
         let mut found = vec![(Node::from_u32(members[0]), 0)];
         known.insert(members[0] as usize, Some(0));
         let (mut stride, mut next) = (0, 0);
         while let Some(&(node, potential)) = found.get(next) {
             next += 1;
             stride = gcd(stride, self.nodes[node].stride.into());
-            for &Edge { to, offset } in self.nodes[node].edges.iter().filter(|edge| self.nodes[edge.to].rank == rank) {
+            for &Edge { to, offset } in
+                self.nodes[node].edges.iter().filter(|edge| self.nodes[edge.to].rank == rank)
+            {
                 let Some(slot) = known.get_mut(&to.index()) else { continue };
                 let arriving = potential + i64::from(offset.start);
                 let settled = *slot.get_or_insert_with(|| {

@@ -116,7 +116,8 @@ impl Solver<'_> {
 
     pub(super) fn write_cell(&mut self, object: ObjectId, region: Region, value: Term) {
         if region.touches(self.constraints.objects[object].size) {
-            let cell = self.cell(CellKey { object, region, written: true, external: value == Term::EXTERNAL });
+            let cell =
+                self.cell(CellKey { object, region, written: true, external: value == Term::EXTERNAL });
             self.add_edge(cell, value);
         }
     }

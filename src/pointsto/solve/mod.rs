@@ -44,6 +44,13 @@ impl Default for Limits {
     }
 }
 
+impl Limits {
+    /// For results that people read.
+    pub fn listing() -> Self {
+        Self { listed: 32, ..Self::default() }
+    }
+}
+
 /// Where a value may point. Cheap to copy and to compare; `Solution::locations` spells it out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Targets {
@@ -281,7 +288,11 @@ impl Solver<'_> {
         if std::mem::replace(&mut state.queued, true) {
             return;
         }
-        if state.rank > self.front { self.wave.push(Reverse((state.rank, node))) } else { self.next_wave.push(node) }
+        if state.rank > self.front {
+            self.wave.push(Reverse((state.rank, node)))
+        } else {
+            self.next_wave.push(node)
+        }
     }
 
     fn leak(&mut self, set: Set) {

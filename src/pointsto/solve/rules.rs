@@ -115,7 +115,8 @@ impl Solver<'_> {
     /// Runs when nothing else is left to do, since it asks what two sets do not have.
     pub(super) fn judge_differences(&mut self) {
         let mut pending = std::mem::take(&mut self.differences);
-        let telling: Vec<_> = pending.extract_if(.., |&mut (left, right)| self.gives_away(left, right)).collect();
+        let telling: Vec<_> =
+            pending.extract_if(.., |&mut (left, right)| self.gives_away(left, right)).collect();
         for node in telling.into_iter().flat_map(|(left, right)| [left, right]) {
             self.add_edge(Node::EXTERNAL, Term::of(node));
         }
@@ -125,7 +126,10 @@ impl Solver<'_> {
     fn gives_away(&mut self, left: Node, right: Node) -> bool {
         let [left, right] = [left, right].map(|node| {
             let node = self.find(node);
-            self.locations.members(self.nodes[node].set).map(|location| location.object).collect::<FxHashSet<_>>()
+            self.locations
+                .members(self.nodes[node].set)
+                .map(|location| location.object)
+                .collect::<FxHashSet<_>>()
         });
         let any_escaped = left.iter().chain(&right).any(|&object| self.locations.has_escaped(object));
         any_escaped || (left.is_disjoint(&right) && left.len() + right.len() > 0)

@@ -1,0 +1,81 @@
+//! The library's public face.
+
+use std::collections::BTreeMap;
+
+use crate::analyses::Facts;
+use crate::error::Result;
+use crate::llvm::{self, Encoding};
+use crate::pointsto::{Limits, Problem, Settings, call_sites};
+use crate::render::Names;
+use crate::render::callgraph::{Call, CallGraphReport};
+use crate::render::points_to::{PointsToReport, holders};
+use crate::render::remarks::{Remark, Remarks};
+use crate::rewrite::{self, Pass};
+
+/// A verified LLVM module.
+pub struct Module(llvm::Module);
+
+/// What the analysis may assume. The default assumes nothing.
+#[derive(Clone, Debug, Default)]
+pub struct Options(Settings);
+
+impl Options {
+    /// Promises that nothing but the module and the C/C++ runtime will run.
+    #[must_use]
+    pub fn whole_program(mut self, closed: bool) -> Self {
+        self.0.whole_program = closed;
+        self
+    }
+
+    /// Adds the library models of a file, in the format of `docs/models.md`. `name` is for messages.
+    pub fn models(mut self, name: &str, contents: &[u8]) -> Result<Self> {
+        self.0.models.add(name, contents).map(|()| self)
+    }
+}
+
+impl Module {
+    /// Reads IR text or bitcode. `name` is for messages.
+    ///
+    /// LLVM's reader can crash on damaged bitcode. Run the `irflow` command on files that you do not trust.
+    pub fn parse(name: &str, contents: &[u8]) -> Result<Self> {
+        Self(llvm::Module::new()).link(name, contents)
+    }
+
+    /// Reads another module, and links it in.
+    pub fn link(mut self, name: &str, contents: &[u8]) -> Result<Self> {
+        self.0.add(name, contents).map(|_| self)
+    }
+
+    /// What each pointer may point to, by the names that `irflow points-to` prints.
+    pub fn points_to(&self, options: &Options) -> BTreeMap<String, Vec<String>> {
+        let program = self.0.lift().program;
+        let points_to =
+            Problem::new(&program, &Settings { limits: Limits::listing(), ..options.0.clone() }).solve();
+        let names = Names::new(&program);
+        PointsToReport::new(&names, &points_to, holders(&names, &points_to, None)).points_to
+    }
+
+    /// Every call, with the functions that it may reach.
+    pub fn calls(&self, options: &Options) -> Vec<Call> {
+        let program = self.0.lift().program;
+        let points_to = Problem::new(&program, &options.0).solve();
+        CallGraphReport::new(&Names::new(&program), &call_sites(&program, &points_to)).calls
+    }
+
+    /// Rewrites the module as `irflow opt` does, and says what was done.
+    pub fn optimize(&mut self, options: &Options) -> Vec<Remark> {
+        let llvm::Lifted { program, handles } = self.0.lift();
+        let points_to = Problem::new(&program, &options.0).solve();
+        let functions: Vec<_> = program.bodies().map(|(function, _)| function).collect();
+        let plan = rewrite::plan(&Facts::new(&program, &points_to), &functions, &Pass::ALL);
+        for (function, edits) in &plan {
+            self.0.apply(&handles, *function, edits.iter().map(|edit| edit.change));
+        }
+        Remarks::new(&Names::new(&program), &plan).remarks
+    }
+
+    /// Verifies the module, and gives it as the contents of a file.
+    pub fn to_bytes(&self, encoding: Encoding) -> Result<Vec<u8>> {
+        self.0.write(encoding)
+    }
+}

@@ -1,0 +1,28 @@
+//! `irflow cfg`.
+
+use super::Outcome;
+use super::session::Common;
+use crate::error::Result;
+use crate::render::cfg::{CfgReport, FunctionGraph};
+use crate::render::{Format, Names};
+
+/// Show blocks, edges and dominators
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  irflow cfg list.c --function main --format svg -o main.svg")]
+pub struct Cfg {
+    #[command(flatten)]
+    common: Common,
+}
+
+impl Cfg {
+    pub fn run(self) -> Result<Outcome> {
+        let session = self.common.start()?;
+        let (names, shows_code) = (Names::new(session.program()), self.common.format != Format::Text);
+        let graph = |&function| {
+            let code =
+                if shows_code { session.lifted.handles.block_texts(function) } else { Default::default() };
+            FunctionGraph::of_code(&names, function, code)
+        };
+        session.finish(|| Ok(CfgReport { functions: session.functions.iter().map(graph).collect() }))
+    }
+}

@@ -1,0 +1,75 @@
+//! Runs clang.
+
+use std::io::{Seek, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use crate::error::{Error, Result};
+use crate::llvm::VERSION;
+
+#[derive(Clone, Copy)]
+pub enum Language {
+    C,
+    Cxx,
+}
+
+/// `IRFLOW_CLANG`, else the clang of the LLVM that irflow was built with.
+pub fn program() -> PathBuf {
+    let sibling = Some(Path::new(env!("IRFLOW_LLVM_BINDIR")).join("clang")).filter(|path| path.exists());
+    std::env::var_os("IRFLOW_CLANG")
+        .map(PathBuf::from)
+        .or(sibling)
+        .unwrap_or_else(|| format!("clang-{VERSION}").into())
+}
+
+/// Splits each `--cflags` as a shell would.
+pub fn split_flags(flags: &[String]) -> Result<Vec<String>> {
+    let split = |flags: &String| {
+        shell_words::split(flags).map_err(|cause| Error::Usage(format!("--cflags: {cause}")))
+    };
+    Ok(flags.iter().map(split).collect::<Result<Vec<_>>>()?.concat())
+}
+
+/// A path that clang cannot take for an option or a response file.
+pub fn operand(path: &Path) -> PathBuf {
+    if path.to_string_lossy().starts_with(['-', '@']) { Path::new(".").join(path) } else { path.to_owned() }
+}
+
+/// Gives bitcode with debug information and value names. `text` stands in for the file's contents.
+pub fn compile(path: &Path, text: Option<&[u8]>, language: Language, flags: &[String]) -> Result<Vec<u8>> {
+    let mut command = Command::new(program());
+    command.args(["-x", if let Language::C = language { "c" } else { "c++" }]);
+    command.args(["-g", "-w", "-fno-discard-value-names", "-Xclang", "-disable-O0-optnone"]).args(flags);
+    command.args(["-c", "-emit-llvm", "-o", "-"]);
+    match text {
+        None => command.arg(operand(path)),
+        Some(text) => {
+            let folder = path.parent().map_or(PathBuf::from("."), |folder| Path::new(".").join(folder));
+            let input = stand_in(path, text).map_err(Error::io("write a temporary file"))?;
+            command.arg("-iquote").arg(folder).arg("-").stdin(input)
+        }
+    };
+    let output = command.output().map_err(cannot_run())?;
+    if !output.status.success() {
+        let said = String::from_utf8_lossy(&output.stderr);
+        return Err(Error::input(path.display(), format!("clang cannot compile it\n{}", said.trim_end())));
+    }
+    Ok(output.stdout)
+}
+
+/// For `map_err`.
+pub fn cannot_run() -> impl FnOnce(std::io::Error) -> Error {
+    Error::io(format!("run {} (install clang {VERSION}, or name it in IRFLOW_CLANG)", program().display()))
+}
+
+/// The text in a nameless file, under the name that positions should have.
+fn stand_in(path: &Path, text: &[u8]) -> std::io::Result<Stdio> {
+    let mut file = tempfile::tempfile()?;
+    if path != Path::new("-") {
+        let name: String = path.to_string_lossy().bytes().map(|byte| format!("\\{byte:03o}")).collect();
+        writeln!(file, "#line 1 \"{name}\"")?;
+    }
+    file.write_all(text)?;
+    file.rewind()?;
+    Ok(file.into())
+}

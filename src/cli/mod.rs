@@ -1,0 +1,78 @@
+//! The command line: one file a command, and all of irflow's I/O. This is no part of the library's API.
+
+mod alias;
+mod analyze;
+mod callgraph;
+mod cfg;
+mod clang;
+mod dataflow;
+mod input;
+mod normalize;
+mod opt;
+mod output;
+mod points_to;
+mod progress;
+mod select;
+mod session;
+
+use std::process::ExitCode;
+
+use anstyle::AnsiColor;
+use clap::{Parser, Subcommand};
+
+use crate::error::Result;
+
+/// Sound, fast, explainable dataflow and points-to analysis for LLVM IR
+#[derive(Parser)]
+#[command(version, after_help = "Example:\n  irflow points-to list.c --whole-program")]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Analyze(analyze::Analyze),
+    Cfg(cfg::Cfg),
+    Normalize(normalize::Normalize),
+    PointsTo(points_to::PointsTo),
+    Alias(alias::Alias),
+    Callgraph(callgraph::Callgraph),
+    Dataflow(dataflow::Dataflow),
+    Opt(opt::Opt),
+}
+
+/// How a command that ran to its end came out.
+#[derive(Clone, Copy)]
+enum Outcome {
+    Success = 0,
+    CheckFailed = 1,
+}
+
+const BAD_USAGE_OR_INPUT: u8 = 2;
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    crate::llvm::guard::install();
+    match run(arguments.command) {
+        Ok(outcome) => ExitCode::from(outcome as u8),
+        Err(error) => {
+            output::say("error", AnsiColor::Red, &error.to_string());
+            ExitCode::from(BAD_USAGE_OR_INPUT)
+        }
+    }
+}
+
+fn run(command: Command) -> Result<Outcome> {
+    match command {
+        Command::Analyze(command) => command.run(),
+        Command::Cfg(command) => command.run(),
+        Command::Normalize(command) => command.run(),
+        Command::PointsTo(command) => command.run(),
+        Command::Alias(command) => command.run(),
+        Command::Callgraph(command) => command.run(),
+        Command::Dataflow(command) => command.run(),
+        Command::Opt(command) => command.run(),
+    }
+}

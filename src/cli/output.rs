@@ -1,0 +1,67 @@
+//! Writing results and messages.
+
+use std::fs;
+use std::io::{self, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+use anstyle::AnsiColor;
+
+use crate::error::{Error, Result};
+use crate::render::printable;
+
+/// A line on standard error. There is nowhere to report a failure to write it.
+pub fn say(label: &str, color: AnsiColor, text: &str) {
+    let style = color.on_default().bold();
+    let lines: Vec<_> =
+        text.lines().map(|line| printable(&line.replace('\t', "    ")).into_owned()).collect();
+    _ = writeln!(anstream::stderr(), "{style}{label}:{style:#} {}", lines.join("\n"));
+}
+
+/// The file that `-o` names, unless that is standard output.
+pub fn as_file(path: Option<&Path>) -> Option<&Path> {
+    path.filter(|&path| path != Path::new("-"))
+}
+
+/// Keeps the text's colours only for a terminal.
+pub fn write_text(path: Option<&Path>, text: &str) -> Result<()> {
+    let colored = as_file(path).is_none()
+        && anstream::AutoStream::choice(&io::stdout()) != anstream::ColorChoice::Never;
+    if colored || !text.contains('\x1b') {
+        return write(path, text.as_bytes());
+    }
+    write(path, anstream::adapter::strip_str(text).to_string().as_bytes())
+}
+
+pub fn write(path: Option<&Path>, bytes: &[u8]) -> Result<()> {
+    let Some(path) = as_file(path) else {
+        return match io::stdout().write_all(bytes).and_then(|()| io::stdout().flush()) {
+            // The reader, `head` perhaps, has all that it wants.
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            result => result.map_err(Error::io("write to standard output")),
+        };
+    };
+    replace(path, bytes).map_err(Error::io(format!("write {}", path.display())))
+}
+
+/// The file has all its old contents or all the new, whatever happens.
+fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let old = fs::metadata(path).ok();
+    // A device or a pipe cannot be renamed over, and has nothing to lose.
+    if old.as_ref().is_some_and(|old| !old.is_file()) {
+        return fs::write(path, bytes);
+    }
+    let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let mut builder = tempfile::Builder::new();
+    let created =
+        builder.prefix(".irflow").permissions(fs::Permissions::from_mode(0o666)).tempfile_in(folder);
+    // The message would otherwise name the temporary file.
+    let mut file = created.map_err(|error| io::Error::from(error.kind()))?;
+    file.as_file_mut().write_all(bytes)?;
+    if let Some(old) = old {
+        file.as_file().set_permissions(old.permissions())?;
+    }
+    file.as_file().sync_data()?;
+    file.persist(path).map(drop).map_err(|failure| failure.error)
+}

@@ -1,0 +1,91 @@
+//! Finds what `--function` and `--at` name, or says why not.
+
+use std::str::FromStr;
+
+use crate::error::{Error, Result};
+use crate::ir::{FuncId, Line, Program, readable};
+
+/// `[FILE:]LINE`.
+#[derive(Clone)]
+pub struct At {
+    file: Option<String>,
+    line: u32,
+}
+
+impl FromStr for At {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let (file, line) =
+            text.rsplit_once(':').map_or((None, text), |(file, line)| (Some(file.to_owned()), line));
+        Ok(Self { file, line: line.parse().map_err(|_| "expected LINE or FILE:LINE, such as list.c:12")? })
+    }
+}
+
+/// The defined functions of this name, as the source or as the IR has it. With no name, all.
+pub fn functions(program: &Program, name: Option<&str>) -> Result<Vec<FuncId>> {
+    let all = || program.bodies().map(|(function, _)| function);
+    let Some(name) = name else { return Ok(all().collect()) };
+    let is_named = |symbol: &str| symbol == name || readable(symbol) == name;
+    let found: Vec<_> = all().filter(|&function| is_named(&program.functions[function].name)).collect();
+    if !found.is_empty() {
+        return Ok(found);
+    }
+    if program.functions.values().any(|function| is_named(&function.name)) {
+        return Err(Error::Usage(format!("`{name}` is declared but has no body in this module")));
+    }
+    Err(unknown(
+        "function",
+        name,
+        all().map(|function| readable(&program.functions[function].name).into_owned()),
+    ))
+}
+
+/// The error for a name that is not there, with the nearest one that is.
+pub fn unknown(what: &str, name: &str, known: impl Iterator<Item = String>) -> Error {
+    let likeness = |candidate: &str| {
+        strsim::jaro_winkler(name, candidate)
+            .max(strsim::jaro_winkler(name, candidate.rsplit("::").next().unwrap_or("")))
+    };
+    let scored = known.map(|candidate| (likeness(&candidate), candidate)).filter(|(score, _)| *score > 0.8);
+    let hint =
+        scored.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, nearest)| format!("; did you mean `{nearest}`?"));
+    Error::Usage(format!("no {what} is named `{name}`{}", hint.unwrap_or_default()))
+}
+
+impl At {
+    pub fn find(&self, program: &Program, functions: &[FuncId]) -> Result<Line> {
+        if program.source.scopes.is_empty() {
+            return Err(Error::Usage("--at needs debug information; compile with -g".into()));
+        }
+        // The user's path may lead to the file by another way than the compiler's did.
+        let base = self.file.as_deref().and_then(|file| file.rsplit('/').next());
+        let has_code =
+            |file: &Option<&str>| functions.iter().any(|&it| program.located(it, *file).next().is_some());
+        let Some(file) = [self.file.as_deref(), base].into_iter().find(has_code) else {
+            return Err(Error::Usage(format!(
+                "no code comes from {}",
+                self.file.as_deref().unwrap_or("a known line")
+            )));
+        };
+        let mut lines = program.lines(functions, file, self.line);
+        if lines.len() > 1 {
+            let choices = lines
+                .iter()
+                .take(6)
+                .map(|line| format!("{} in {}", line.position, program.functions[line.function].name));
+            let choices = choices.collect::<Vec<_>>().join(", ");
+            return Err(Error::Usage(format!(
+                "line {} may mean {choices}; choose with --at FILE:LINE or --function",
+                self.line
+            )));
+        }
+        lines.pop().ok_or_else(|| {
+            let located = functions.iter().flat_map(|&function| program.located(function, file));
+            let nearest =
+                located.map(|(_, at)| at).min_by_key(|at| (at.line.abs_diff(self.line), at.line < self.line));
+            let nearest = nearest.map(|at| program.source.position(at)).unwrap_or_default();
+            Error::Usage(format!("line {} has no code that can run; the nearest is {nearest}", self.line))
+        })
+    }
+}

@@ -1,0 +1,5 @@
+//! The `irflow` command.
+
+fn main() -> std::process::ExitCode {
+    irflow::cli::main()
+}

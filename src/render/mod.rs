@@ -1,0 +1,68 @@
+//! Puts results into words, JSON and pictures, in the terms of the source. It computes no facts.
+
+pub mod alias;
+pub mod callgraph;
+pub mod cfg;
+pub mod constants;
+pub mod dataflow;
+mod diagram;
+mod fields;
+mod names;
+pub mod normalize;
+pub mod points_to;
+pub mod remarks;
+pub mod summary;
+mod text;
+
+use serde::Serialize;
+
+use self::diagram::Diagram;
+pub use self::names::Names;
+pub use self::text::{Text, printable};
+use crate::error::{Error, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Format {
+    Text,
+    Json,
+    Dot,
+    Svg,
+}
+
+/// A command's result. Its JSON is its serialised form.
+pub trait Report: Serialize {
+    fn text(&self, out: &mut Text);
+
+    /// `None` if the result is no graph.
+    fn diagram(&self) -> Option<Diagram> {
+        None
+    }
+}
+
+/// Text comes with colours, for the caller to strip where they do not belong.
+pub fn render(report: &impl Report, format: Format) -> Result<String> {
+    #[derive(Serialize)]
+    struct Versioned<'a, T> {
+        schema: u32,
+        #[serde(flatten)]
+        report: &'a T,
+    }
+    let diagram = || {
+        report
+            .diagram()
+            .ok_or_else(|| Error::Usage("this result is no graph; use --format text or json".into()))
+    };
+    match format {
+        Format::Text => {
+            let mut text = Text::default();
+            report.text(&mut text);
+            Ok(text.finish())
+        }
+        Format::Json => {
+            let json = serde_json::to_string_pretty(&Versioned { schema: 1, report });
+            Ok(json.expect("reports have only strings as keys") + "\n")
+        }
+        Format::Dot => Ok(diagram()?.dot()),
+        Format::Svg => diagram()?.svg(),
+    }
+}

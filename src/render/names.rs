@@ -1,0 +1,186 @@
+//! Names for functions, values and objects: the source's where there is debug information, else the IR's.
+
+use std::sync::OnceLock;
+
+use cranelift_entity::{EntityRef, SecondaryMap};
+use rustc_hash::FxHashMap;
+
+use super::fields;
+use crate::ir::*;
+use crate::pointsto::constraints::{ObjectKind, Origin};
+use crate::pointsto::offsets::Offset;
+
+pub struct Names<'a> {
+    pub program: &'a Program,
+    locals: Vec<OnceLock<Locals>>,
+}
+
+#[derive(Default)]
+struct Locals {
+    /// LLVM's numbers for what has no name.
+    values: FxHashMap<Value, u32>,
+    blocks: SecondaryMap<Block, u32>,
+    /// The variable that lives at each address.
+    homes: FxHashMap<Value, VariableId>,
+}
+
+impl<'a> Names<'a> {
+    pub fn new(program: &'a Program) -> Self {
+        Self { program, locals: program.functions.keys().map(|_| OnceLock::new()).collect() }
+    }
+
+    pub fn function(&self, function: FuncId) -> String {
+        readable(&self.program.functions[function].name).into_owned()
+    }
+
+    /// `list.c:12`.
+    pub fn position(&self, site: Site) -> Option<String> {
+        Some(self.program.source.position(self.program.inst(site).location?))
+    }
+
+    /// The position, or failing that the function.
+    pub fn place(&self, site: Site) -> String {
+        self.position(site).unwrap_or_else(|| self.function(site.function))
+    }
+
+    pub fn block(&self, function: FuncId, block: Block) -> String {
+        let name = self.program.body(function).block_names.get(&block);
+        name.map_or_else(|| format!("%{}", self.locals(function).blocks[block]), |name| name.to_string())
+    }
+
+    /// The IR's name for a parameter or an instruction: `p`, or `%3`.
+    pub fn value(&self, function: FuncId, value: Value) -> String {
+        let Some(body) = &self.program.functions[function].body else {
+            return if let Value::Param(index) = value { format!("%{index}") } else { "?".into() };
+        };
+        match (body.value_names.get(&value), self.locals(function).values.get(&value)) {
+            (Some(name), _) => name.to_string(),
+            (_, Some(number)) => format!("%{number}"),
+            _ => "?".into(),
+        }
+    }
+
+    /// The variable whose memory starts at this `alloca` or parameter.
+    pub fn variable_at(&self, function: FuncId, address: Value) -> Option<&'a Variable> {
+        self.locals(function).homes.get(&address).map(|&variable| &self.program.source.variables[variable])
+    }
+
+    /// The same by name, without its function.
+    pub fn local(&self, function: FuncId, address: Value) -> String {
+        self.variable_at(function, address)
+            .map_or_else(|| self.value(function, address), |it| it.name.clone())
+    }
+
+    /// `main::p`. A variable that was inlined keeps the function that it was written in.
+    pub fn variable(&self, function: Option<FuncId>, variable: &Variable) -> String {
+        let source = &self.program.source;
+        let Some(scope) = variable.scope else { return variable.name.clone() };
+        let is_own =
+            |&function: &FuncId| source.scopes_around(scope).last() == self.program.functions[function].scope;
+        let owner = function
+            .filter(is_own)
+            .map_or_else(|| source.scopes[scope].function.clone(), |it| self.function(it));
+        format!("{owner}::{}", variable.name)
+    }
+
+    pub fn object(&self, kind: ObjectKind) -> String {
+        let within = |function, name: String| format!("{}::{name}", self.function(function));
+        match (kind, self.declaration(kind)) {
+            (ObjectKind::Global(global), variable) => match variable.filter(|it| it.scope.is_some()) {
+                Some(variable) => self.variable(None, variable),
+                None if self.program.globals[global].name.starts_with("_Z") => {
+                    readable(&self.program.globals[global].name).into()
+                }
+                None => variable.map_or(&self.program.globals[global].name, |it| &it.name).clone(),
+            },
+            (_, Some(variable)) => self.variable(self.owner(kind), variable),
+            (ObjectKind::Stack(site), _) => {
+                within(site.function, self.value(site.function, Value::Inst(site.inst)))
+            }
+            (ObjectKind::ByValue(function, index), _) => {
+                within(function, self.value(function, Value::Param(index)))
+            }
+            (ObjectKind::VarArgs(function), _) => within(function, "...".into()),
+            (ObjectKind::Function(function), _) => self.function(function),
+            (ObjectKind::Heap(origin), _) => format!("heap@{}", self.allocation(origin)),
+            (ObjectKind::External, _) => "external".into(),
+            (ObjectKind::Errno, _) => "errno".into(),
+            (ObjectKind::Fresh, _) => "heap@caller".into(),
+            (ObjectKind::Buffer, _) => "buffer".into(),
+        }
+    }
+
+    /// What a pointer to this place points to.
+    pub fn target(&self, kind: ObjectKind, offset: Offset) -> String {
+        self.object(kind) + &fields::path(&self.program.source, self.type_of(kind), offset, false)
+    }
+
+    /// What is stored at this place.
+    pub fn cell(&self, kind: ObjectKind, offset: Offset) -> String {
+        self.object(kind) + &fields::path(&self.program.source, self.type_of(kind), offset, true)
+    }
+
+    pub fn type_of(&self, kind: ObjectKind) -> Option<SourceTypeId> {
+        self.declaration(kind)?.ty
+    }
+
+    /// The function that declares or allocates an object.
+    pub fn owner(&self, kind: ObjectKind) -> Option<FuncId> {
+        match kind {
+            ObjectKind::Stack(Site { function, .. })
+            | ObjectKind::ByValue(function, _)
+            | ObjectKind::VarArgs(function) => Some(function),
+            ObjectKind::Heap(origin) => origin.function,
+            _ => None,
+        }
+    }
+
+    fn declaration(&self, kind: ObjectKind) -> Option<&'a Variable> {
+        match kind {
+            ObjectKind::Global(global) => {
+                Some(&self.program.source.variables[self.program.globals[global].variable?])
+            }
+            ObjectKind::Stack(site) => self.variable_at(site.function, Value::Inst(site.inst)),
+            ObjectKind::ByValue(function, index) => self.variable_at(function, Value::Param(index)),
+            _ => None,
+        }
+    }
+
+    fn allocation(&self, origin: Origin) -> String {
+        let function = origin.function.map(|function| self.function(function)).unwrap_or_default();
+        let Some(site) = origin.site() else { return function };
+        self.position(site)
+            .unwrap_or_else(|| format!("{function}::{}", self.value(site.function, Value::Inst(site.inst))))
+    }
+
+    fn locals(&self, function: FuncId) -> &Locals {
+        self.locals[function.index()].get_or_init(|| Locals::new(self.program, self.program.body(function)))
+    }
+}
+
+impl Locals {
+    fn new(program: &Program, body: &Body) -> Self {
+        let (mut locals, mut numbers) = (Self::default(), 0..);
+        let is_unnamed = |value: &Value| !body.value_names.contains_key(value);
+        locals
+            .values
+            .extend((0..body.params.len() as u32).map(Value::Param).filter(is_unnamed).zip(&mut numbers));
+        for (block, data) in body.blocks.iter() {
+            if !body.block_names.contains_key(&block) {
+                locals.blocks[block] = numbers.next().unwrap_or_default();
+            }
+            let values = data
+                .insts
+                .iter()
+                .filter(|&&inst| program.has_value(body, inst))
+                .map(|&inst| Value::Inst(inst));
+            locals.values.extend(values.filter(is_unnamed).zip(&mut numbers));
+        }
+        for binding in body.bindings.iter().rev() {
+            if let Place::Memory(address) = binding.place {
+                locals.homes.insert(address, binding.variable);
+            }
+        }
+        locals
+    }
+}

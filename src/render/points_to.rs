@@ -1,0 +1,215 @@
+//! The points-to graph, by name.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use serde::Serialize;
+
+use super::{Diagram, Names, Report, Text, fields};
+use crate::ir::{Body, FuncId, Op, Place, Shape, SourceTypeId, TypeKind, Value};
+use crate::pointsto::constraints::{Location, ObjectId};
+use crate::pointsto::offsets::{Offset, Region};
+use crate::pointsto::{PointsTo, Targets};
+
+#[derive(Serialize)]
+pub struct PointsToReport {
+    pub points_to: BTreeMap<String, Vec<String>>,
+    /// What `external` may also mean.
+    pub escaped: BTreeSet<String>,
+}
+
+/// Something that may hold a pointer. Things of one name count as one.
+#[derive(Default)]
+pub struct Holder {
+    /// Its type says so. Anything else is listed only if it holds an address that we can name.
+    pub is_pointer: bool,
+    pub targets: FxHashSet<Targets>,
+}
+
+struct Holders<'a> {
+    names: &'a Names<'a>,
+    points_to: &'a PointsTo,
+    found: BTreeMap<String, Holder>,
+}
+
+/// All holders, or those of one function.
+pub fn holders(
+    names: &Names,
+    points_to: &PointsTo,
+    functions: Option<&[FuncId]>,
+) -> BTreeMap<String, Holder> {
+    let mut holders = Holders { names, points_to, found: BTreeMap::new() };
+    let is_wanted =
+        |owner: Option<FuncId>| functions.is_none_or(|wanted| owner.is_some_and(|it| wanted.contains(&it)));
+    for (function, body) in names.program.bodies().filter(|&(function, _)| is_wanted(Some(function))) {
+        holders.add_promoted(function, body);
+        holders.add_values(function, body);
+    }
+    let objects =
+        points_to.real_objects().filter(|&object| is_wanted(names.owner(points_to.objects()[object].kind)));
+    objects.for_each(|object| holders.add_memory(object));
+    holders.found
+}
+
+impl PointsToReport {
+    pub fn new(names: &Names, points_to: &PointsTo, holders: BTreeMap<String, Holder>) -> Self {
+        let mut spelled = FxHashMap::default();
+        let mut entries = BTreeMap::new();
+        for (name, holder) in holders {
+            let mut locations: Vec<Location> =
+                holder.targets.iter().flat_map(|&it| points_to.locations(it)).collect();
+            if holder.is_pointer || locations.iter().any(|&location| location != Location::EXTERNAL) {
+                let spell = |it: Location| names.target(points_to.objects()[it.object].kind, it.offset);
+                let targets = essential(&mut locations)
+                    .map(|it| spelled.entry(it).or_insert_with(|| spell(it)).clone());
+                entries.insert(name, targets.collect::<BTreeSet<_>>().into_iter().collect());
+            }
+        }
+        let escaped = points_to.real_objects().filter(|&object| points_to.has_escaped(object));
+        Self {
+            points_to: entries,
+            escaped: escaped.map(|object| names.object(points_to.objects()[object].kind)).collect(),
+        }
+    }
+}
+
+/// Leaves out each location that another takes in.
+fn essential(locations: &mut Vec<Location>) -> impl Iterator<Item = Location> {
+    locations.sort_unstable();
+    locations.dedup();
+    locations.chunk_by(|a, b| a.object == b.object).flat_map(|same| {
+        let wide: Vec<Offset> = same.iter().map(|it| it.offset).filter(|offset| offset.stride != 0).collect();
+        same.iter()
+            .copied()
+            .filter(move |it| !wide.iter().any(|&wide| wide != it.offset && wide.covers(it.offset)))
+    })
+}
+
+impl Holders<'_> {
+    fn add(&mut self, name: String, is_pointer: bool, targets: impl Iterator<Item = Targets>) {
+        let holder = self.found.entry(name).or_default();
+        holder.is_pointer |= is_pointer;
+        holder.targets.extend(targets);
+    }
+
+    fn is_pointer(&self, ty: Option<SourceTypeId>) -> bool {
+        ty.is_some_and(|ty| matches!(self.names.program.source.types[ty].shape, Shape::Pointer))
+    }
+
+    fn add_promoted(&mut self, function: FuncId, body: &Body) {
+        let names = self.names;
+        for (inst, data) in body.insts.iter() {
+            let (slot, value) = match data.op {
+                Op::WriteLocal { slot, .. } => (slot, Some(Value::Inst(inst))),
+                Op::Alloca { .. } if body.promoted[inst] => (inst, None),
+                _ => continue,
+            };
+            let targets = value.into_iter().flat_map(|value| self.points_to.lanes(function, value));
+            match names.variable_at(function, Value::Inst(slot)) {
+                Some(variable) => {
+                    self.add(names.variable(Some(function), variable), self.is_pointer(variable.ty), targets)
+                }
+                None if names.program.functions[function].scope.is_some() => {}
+                None => {
+                    let is_pointer =
+                        value.is_some() && names.program.types[data.ty].kind == TypeKind::Pointer;
+                    self.add(self.ir_name(function, Value::Inst(slot)), is_pointer, targets);
+                }
+            }
+        }
+    }
+
+    /// The variables that live in SSA values, or without debug information those values themselves.
+    fn add_values(&mut self, function: FuncId, body: &Body) {
+        let (program, points_to) = (self.names.program, self.points_to);
+        for binding in &body.bindings {
+            let (Place::Value(value), variable) =
+                (binding.place, &program.source.variables[binding.variable])
+            else {
+                continue;
+            };
+            let name = self.names.variable(Some(function), variable);
+            self.add(name, self.is_pointer(variable.ty), points_to.lanes(function, value));
+        }
+        if program.functions[function].scope.is_some() {
+            return;
+        }
+        // An `alloca`'s name stands for the variable, not for its address.
+        let insts = body
+            .reachable_insts()
+            .filter(|&(inst, data)| program.has_value(body, inst) && !matches!(data.op, Op::Alloca { .. }));
+        let params = (0..).zip(&body.params).filter(|(_, param)| param.by_value.is_none());
+        for value in
+            params.map(|(index, _)| Value::Param(index)).chain(insts.map(|(inst, _)| Value::Inst(inst)))
+        {
+            let ty = program.types[program.type_of(body, value)];
+            if ty.size >= program.target.word {
+                self.add(
+                    self.ir_name(function, value),
+                    ty.kind == TypeKind::Pointer,
+                    points_to.lanes(function, value),
+                );
+            }
+        }
+    }
+
+    fn ir_name(&self, function: FuncId, value: Value) -> String {
+        format!("{}::{}", self.names.function(function), self.names.value(function, value))
+    }
+
+    fn add_memory(&mut self, object: ObjectId) {
+        let (names, points_to) = (self.names, self.points_to);
+        let (kind, word) = (points_to.objects()[object].kind, names.program.target.word);
+        let size = points_to.objects()[object].size;
+        let held = |region: Region| {
+            points_to.contents(object).filter(move |(it, _)| it.overlaps(region)).map(|(_, held)| held)
+        };
+        let declared = names.type_of(kind).map(|ty| fields::scalars(&names.program.source, ty));
+        for (path, offset, _) in
+            declared.iter().flatten().filter(|(.., ty)| self.is_pointer(Some(*ty))).collect::<Vec<_>>()
+        {
+            self.add(names.object(kind) + path, true, held(Region::new(*offset, word)));
+        }
+        for (region, targets) in points_to.contents(object) {
+            let names_address = points_to.locations(targets).any(|location| location != Location::EXTERNAL);
+            // Without a type, a word that holds only `external` may well be a pointer.
+            let may_be_pointer = declared.is_none()
+                && (region.size >= word || size == Some(word.into()) && region == Region::WHOLE);
+            if names_address || may_be_pointer {
+                let offset = if size == Some(word.into()) { Offset::ZERO } else { region.offset };
+                self.add(names.cell(kind, offset), may_be_pointer, held(region));
+            }
+        }
+    }
+}
+
+impl Report for PointsToReport {
+    fn text(&self, out: &mut Text) {
+        for (name, targets) in &self.points_to {
+            out.row(&[name, &format!("-> {{{}}}", targets.join(", "))]);
+        }
+        if self.points_to.is_empty() {
+            out.paragraph("no pointers");
+        } else if self.points_to.values().flatten().any(|target| target == "external") {
+            let escaped =
+                self.escaped.iter().take(8).cloned().chain((self.escaped.len() > 8).then(|| "...".into()));
+            let escaped = format!(", or what has escaped to it: {}", escaped.collect::<Vec<_>>().join(", "));
+            out.paragraph(&format!(
+                "external is memory outside the module{}",
+                if self.escaped.is_empty() { "" } else { &escaped }
+            ));
+        }
+    }
+
+    fn diagram(&self) -> Option<Diagram> {
+        let mut diagram = Diagram::sideways();
+        for (name, targets) in &self.points_to {
+            let from = diagram.named(name);
+            for target in targets {
+                let to = diagram.named(target);
+                diagram.edge(from, to, "", target == "external");
+            }
+        }
+        Some(diagram)
+    }
+}
