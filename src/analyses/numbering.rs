@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::Context;
-use crate::ir::{BinaryOp, Block, CastOp, Inst, Op, Symbol, TypeId, Value};
+use crate::ir::{BinaryOp, Block, CastOp, Inst, Op, Site, Symbol, TypeId, UNKNOWN_SIZE, Value};
 use crate::pointsto::Footprint;
 use crate::pointsto::constraints::ObjectId;
 
@@ -70,7 +70,9 @@ impl Number {
 impl<'a> Numbering<'a> {
     pub(super) fn new(context: Context<'a>) -> Self {
         let (numbers, expressions, anchors, cells) = Default::default();
-        Self { context, numbers, expressions, anchors, cells }
+        let mut numbering = Self { context, numbers, expressions, anchors, cells };
+        context.body.reachable_insts().for_each(|(inst, _)| numbering.visit(inst));
+        numbering
     }
 
     pub fn number(&self, value: Value) -> Number {
@@ -106,10 +108,14 @@ impl<'a> Numbering<'a> {
 
     /// Whether `writer` may change the cell.
     pub fn may_change(&self, writer: Inst, cell: &Cell) -> bool {
-        let is_beside = |own: Cell| own.address.is_apart(own.size, cell.address, cell.size);
-        self.context.mod_ref.may_change(self.context.function, writer, cell.footprint)
-            && !(self.context.body.insts[writer].op.is_plain_store()
-                && self.cells[writer].is_some_and(is_beside))
+        let Context { program, mod_ref, function, .. } = self.context;
+        let is_beside = |pointer, by: i64, size| {
+            let is_apart = |start: Number| {
+                Number { offset: start.offset + by, ..start }.is_apart(size, cell.address, cell.size)
+            };
+            size != UNKNOWN_SIZE && (is_apart(self.number(pointer)) || is_apart(self.address(pointer)))
+        };
+        mod_ref.may_change(program, Site { function, inst: writer }, cell.footprint, is_beside)
     }
 
     /// Whether the base means at the start of a block what it meant on the way there.
@@ -117,7 +123,7 @@ impl<'a> Numbering<'a> {
         self.anchor(base).is_none_or(|anchor| self.context.body.dominators.strictly_dominates(anchor, block))
     }
 
-    /// Call this for each instruction, after those that dominate it.
+    /// Numbers an instruction by what is known of its operands now.
     pub(super) fn visit(&mut self, inst: Inst) {
         let Context { program, mod_ref, function, body, .. } = self.context;
         let data = &body.insts[inst];
@@ -141,7 +147,7 @@ impl<'a> Numbering<'a> {
         };
         if let Some((pointer, ty)) = program.accessed(body, inst) {
             let (size, footprint) = (program.types[ty].size, mod_ref.footprint(function, inst));
-            let is_fixed = size != crate::ir::UNKNOWN_SIZE && !body.coroutine;
+            let is_fixed = size != UNKNOWN_SIZE && !body.coroutine;
             self.cells[inst] = is_fixed.then(|| Cell { address: self.address(pointer), size, ty, footprint });
         }
     }

@@ -15,6 +15,7 @@ mod naive;
 mod normalize;
 pub mod offsets;
 mod reduce;
+mod relative;
 mod sets;
 mod solve;
 mod world;

@@ -13,12 +13,14 @@ use rustc_hash::FxHashMap;
 use super::accesses::{Accesses, Direction, mark};
 use super::constraints::{Effect, ObjectId, ObjectKind};
 use super::offsets::Region;
+use super::relative::{self, Relatives};
 use super::sets::Set;
 use super::{PointsTo, Targets};
-use crate::ir::{FuncId, Inst, Op, Program};
+use crate::ir::{FuncId, Inst, Op, Program, Site, Value};
 
 pub struct ModRef {
     writes: Accesses,
+    relatives: Relatives,
     /// For each load and store.
     footprints: SecondaryMap<FuncId, SecondaryMap<Inst, Footprint>>,
     single: SecondaryMap<ObjectId, bool>,
@@ -31,6 +33,7 @@ pub struct Footprint(Set);
 impl ModRef {
     pub fn new(program: &Program, points_to: &PointsTo) -> Self {
         let mut writes = Accesses::new(program, points_to, Direction::Write);
+        let relatives = relative::summarize(program, points_to, &mut writes);
         let shared = shared_objects(points_to);
         let single = single_objects(program, points_to, &writes, &shared);
         let summaries = &writes.summaries;
@@ -49,7 +52,7 @@ impl ModRef {
                 footprints[function][inst] = *known.entry(key).or_insert_with(|| builder.of(key.0, key.1));
             }
         }
-        Self { writes: builder.writes, footprints, single }
+        Self { writes: builder.writes, relatives, footprints, single }
     }
 
     /// Of a load or a store.
@@ -61,8 +64,31 @@ impl ModRef {
         self.writes.by_inst[function][inst] != Set::EMPTY
     }
 
-    pub fn may_change(&self, function: FuncId, inst: Inst, footprint: Footprint) -> bool {
-        self.writes.sets.intersect(self.writes.by_inst[function][inst], footprint.0)
+    /// `is_beside` says whether so many bytes at an offset from a pointer are known to be other ones.
+    pub fn may_change(
+        &self,
+        program: &Program,
+        writer: Site,
+        footprint: Footprint,
+        is_beside: impl Fn(Value, i64, u32) -> bool,
+    ) -> bool {
+        let meets = |writes| self.writes.sets.intersect(writes, footprint.0);
+        if !meets(self.writes.by_inst[writer.function][writer.inst]) {
+            return false;
+        }
+        match program.inst(writer).op {
+            ref op @ Op::Store { pointer, value, .. } if op.is_plain_store() => {
+                !is_beside(pointer, 0, program.size_of(program.body(writer.function), value))
+            }
+            Op::Call(ref call) if let Some(callee) = relative::of_call(program, &self.relatives, call) => {
+                let misses = |part: &relative::Part| {
+                    !meets(part.writes)
+                        || call.args.get(part.param).is_some_and(|&it| is_beside(it, part.offset, part.size))
+                };
+                meets(callee.rest) || !callee.parts.iter().all(misses)
+            }
+            _ => true,
+        }
     }
 
     /// Whether no instruction of the program writes here. The outside still may, if the object has escaped.

@@ -13,7 +13,11 @@ const LOADERS: [&str; 5] = ["dlsym", "dlvsym", "dlopen", "dlmopen", "GetProcAddr
 const IO_HOOKS: [&str; 3] = ["fopencookie", "funopen", "register_printf_"];
 
 /// Names that the C library uses if a program defines them, beside the reserved and modelled ones.
-const RUNTIME_HOOKS: [&str; 20] = [
+const RUNTIME_HOOKS: [&str; 24] = [
+    "_init",
+    "_fini",
+    "_start",
+    "_dl_",
     "environ",
     "optarg",
     "optind",
@@ -91,6 +95,6 @@ impl<'a> World<'a> {
 fn is_known_to_runtime(name: &str) -> bool {
     let name = name.trim_start_matches('\u{1}');
     let is_hook = |hook: &&str| if hook.ends_with('_') { name.starts_with(hook) } else { name == *hook };
-    let reserved = name.starts_with('_') && !name.starts_with("_Z") && !name.starts_with("_R");
+    let reserved = matches!(name.as_bytes(), [b'_', b'_' | b'A'..=b'Q' | b'S'..=b'Y', ..]);
     reserved || RUNTIME_HOOKS.iter().any(is_hook) || Models::shipped(name).is_some()
 }

@@ -38,11 +38,6 @@ impl<'a> Names<'a> {
         Some(self.program.source.position(self.program.inst(site).location?))
     }
 
-    /// The position, or failing that the function.
-    pub fn place(&self, site: Site) -> String {
-        self.position(site).unwrap_or_else(|| self.function(site.function))
-    }
-
     pub fn block(&self, function: FuncId, block: Block) -> String {
         let name = self.program.body(function).block_names.get(&block);
         name.map_or_else(|| format!("%{}", self.locals(function).blocks[block]), |name| name.to_string())
