@@ -16,7 +16,7 @@ fn main() {
     for flag in ask("--cxxflags").split_whitespace().filter(|flag| !flag.starts_with("-I")) {
         build.flag(flag);
     }
-    for part in ["module", "values", "debug", "edit"] {
+    for part in ["module", "values", "debug", "edit", "instrument"] {
         build.file(format!("src/llvm/shim/{part}.cpp"));
     }
     build.compile("irflow_shim");

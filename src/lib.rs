@@ -14,6 +14,7 @@
 
 mod analyses;
 mod api;
+mod check;
 #[doc(hidden)]
 pub mod cli;
 mod dataflow;

@@ -66,10 +66,15 @@ pub fn cannot_run() -> impl FnOnce(std::io::Error) -> Error {
 fn stand_in(path: &Path, text: &[u8]) -> std::io::Result<Stdio> {
     let mut file = tempfile::tempfile()?;
     if path != Path::new("-") {
-        let name: String = path.to_string_lossy().bytes().map(|byte| format!("\\{byte:03o}")).collect();
-        writeln!(file, "#line 1 \"{name}\"")?;
+        writeln!(file, "#line 1 {}", c_string(path))?;
     }
     file.write_all(text)?;
     file.rewind()?;
     Ok(file.into())
+}
+
+/// A path as a string literal of C.
+pub fn c_string(path: &Path) -> String {
+    let bytes = path.as_os_str().as_encoded_bytes().iter();
+    format!("\"{}\"", bytes.map(|byte| format!("\\{byte:03o}")).collect::<String>())
 }

@@ -4,8 +4,10 @@ mod alias;
 mod analyze;
 mod callgraph;
 mod cfg;
+mod check;
 mod clang;
 mod dataflow;
+mod execute;
 mod input;
 mod normalize;
 mod opt;
@@ -40,6 +42,7 @@ enum Command {
     Callgraph(callgraph::Callgraph),
     Dataflow(dataflow::Dataflow),
     Opt(opt::Opt),
+    Check(check::Check),
 }
 
 /// How a command that ran to its end came out.
@@ -74,5 +77,6 @@ fn run(command: Command) -> Result<Outcome> {
         Command::Callgraph(command) => command.run(),
         Command::Dataflow(command) => command.run(),
         Command::Opt(command) => command.run(),
+        Command::Check(command) => command.run(),
     }
 }

@@ -85,6 +85,12 @@ impl Body {
         *self.blocks[block].insts.last().expect("the verifier demands a terminator")
     }
 
+    /// Whether this is an `alloca` that runs once a call, and always takes the same room.
+    pub fn is_static_alloca(&self, inst: Inst) -> bool {
+        let data = &self.insts[inst];
+        data.block == self.entry() && matches!(data.op, Op::Alloca { size: Some(_), .. })
+    }
+
     /// The instruction after one that is no terminator.
     pub fn next(&self, inst: Inst) -> Inst {
         let insts = &self.blocks[self.insts[inst].block].insts;

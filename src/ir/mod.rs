@@ -8,6 +8,7 @@ mod change;
 mod constant;
 mod dominators;
 mod function;
+mod hook;
 mod inst;
 mod lines;
 mod promote;
@@ -20,6 +21,7 @@ pub use change::{Change, Replacement};
 pub use constant::{Constant, ConstantKind, sign_extend, truncate};
 pub use dominators::Dominators;
 pub use function::{BlockData, Body, Function, Param};
+pub use hook::{Argument, Hook, Hooks, Position};
 pub use inst::{Access, BinaryOp, Call, CastOp, InstData, Op, Predicate, Relation, Value};
 pub use lines::Line;
 pub use source::{

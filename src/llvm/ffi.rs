@@ -212,6 +212,20 @@ unsafe extern "C" {
     pub fn irflow_records(inst: LLVMValueRef, records: Sink<RecordFacts>);
     pub fn irflow_source_type(ty: LLVMMetadataRef, parts: Sink<TypePart>) -> TypeFacts;
 
+    pub fn irflow_prepare_to_watch(module: LLVMModuleRef);
+    pub fn irflow_place(block_or_inst: LLVMValueRef, after: bool) -> LLVMValueRef;
+    pub fn irflow_routine(module: LLVMModuleRef, name: Text) -> LLVMValueRef;
+    pub fn irflow_words(before: LLVMValueRef, value: LLVMValueRef, words: Sink<LLVMValueRef>);
+    pub fn irflow_word(before: LLVMValueRef, number: u64) -> LLVMValueRef;
+    pub fn irflow_alloca_size(before: LLVMValueRef, alloca: LLVMValueRef) -> LLVMValueRef;
+    pub fn irflow_hook(
+        before: LLVMValueRef,
+        name: Text,
+        arguments: *mut LLVMValueRef,
+        count: usize,
+        has_result: bool,
+    ) -> LLVMValueRef;
+
     pub fn irflow_edit(
         function: LLVMValueRef,
         replacements: *const Replacement,

@@ -5,6 +5,7 @@
 mod apply;
 mod ffi;
 pub mod guard;
+mod instrument;
 mod lift;
 mod module;
 mod value;

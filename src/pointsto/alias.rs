@@ -53,3 +53,16 @@ impl PointsTo {
         name.contains("realloc") && call.args.iter().any(is_old)
     }
 }
+
+/// Sorts locations, and leaves out each that another takes in.
+pub fn essential(mut locations: Vec<Location>) -> Vec<Location> {
+    locations.sort_unstable();
+    locations.dedup();
+    let of_object = |same: &[Location]| {
+        let wide: Vec<Offset> = same.iter().map(|it| it.offset).filter(|offset| offset.stride != 0).collect();
+        let is_needed =
+            |it: &&Location| !wide.iter().any(|&wide| wide != it.offset && wide.covers(it.offset));
+        same.iter().filter(is_needed).copied().collect::<Vec<_>>()
+    };
+    locations.chunk_by(|a, b| a.object == b.object).flat_map(of_object).collect()
+}

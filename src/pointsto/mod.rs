@@ -23,17 +23,18 @@ mod world;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 
 pub use self::accesses::{Accesses, Direction};
+pub use self::alias::essential;
 pub use self::callgraph::{CallKind, CallSite, call_sites};
-use self::constraints::{Constraints, Effect, Location, Object, ObjectId, ObjectKind, Origin, Term};
+use self::constraints::{Constraints, Effect, Location, Object, ObjectId, ObjectKind, Origin, Role, Term};
 pub use self::markers::Marker;
-pub use self::models::Models;
+pub use self::models::{HeapUse, Models};
 pub use self::modref::{Footprint, ModRef};
 use self::normalize::{Normalized, normalize};
 use self::offsets::Region;
 pub use self::solve::{Limits, Targets};
 use self::solve::{Solution, solve};
 use self::world::World;
-use crate::ir::{FuncId, GlobalId, Program, Value};
+use crate::ir::{FuncId, GlobalId, Program, Site, Value};
 
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
@@ -122,6 +123,22 @@ impl PointsTo {
 
     pub fn global_object(&self, global: GlobalId) -> ObjectId {
         self.normalized.globals[global].expect("every global has an object")
+    }
+
+    /// What a library function's model says that it does with the heap, if anything.
+    pub fn heap_use(&self, function: FuncId) -> Option<HeapUse> {
+        self.normalized.heap_uses[function]
+    }
+
+    /// Whether what this call allocates is named by the callers of its function.
+    pub fn forwards(&self, call: Site) -> bool {
+        self.normalized.forwarded.contains(&call)
+    }
+
+    /// For an allocator wrapper: the object that it makes for callers outside.
+    pub fn own_allocation(&self, function: FuncId) -> Option<ObjectId> {
+        let (_, own) = self.constraints().procedures[function].as_ref()?.names?;
+        if let Role::Address(object) = self.constraints().nodes[own] { Some(object) } else { None }
     }
 
     /// The objects that can exist at run time.

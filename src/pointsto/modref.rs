@@ -209,10 +209,11 @@ fn single_objects(
         single[id] = match object.kind {
             ObjectKind::Global(global) => !program.globals[global].thread_local,
             ObjectKind::Stack(site) => {
-                let (body, data) = (program.body(site.function), program.inst(site));
-                let is_static =
-                    data.block == body.entry() && matches!(data.op, Op::Alloca { size: Some(_), .. });
-                is_static && !shared[id] && !recursive[site.function] && !body.coroutine
+                let body = program.body(site.function);
+                body.is_static_alloca(site.inst)
+                    && !shared[id]
+                    && !recursive[site.function]
+                    && !body.coroutine
             }
             _ => false,
         };

@@ -79,3 +79,42 @@ fn field_at<'a>(source: &Source, fields: &'a [Field], start: i64) -> Option<&'a 
     };
     fields.iter().filter(holds).min_by_key(|field| !matches!(source.types[field.ty].shape, Shape::Pointer))
 }
+
+/// The offsets that a path means; `None` if the type has no such part.
+pub fn parse(source: &Source, mut ty: Option<SourceTypeId>, mut path: &str) -> Option<Offset> {
+    let mut offset = Offset::ZERO;
+    while !path.is_empty() {
+        let end = path.char_indices().skip(1).find(|(_, letter)| ".[+-".contains(*letter));
+        let step;
+        (step, path) = path.split_at(end.map_or(path.len(), |(at, _)| at));
+        let (by, part) = if let Some(name) = step.strip_prefix('.') {
+            field_named(source, ty?, name).map(|(start, ty)| (Offset::exactly(start as i64), Some(ty)))?
+        } else if let Some(index) = step.strip_prefix('[') {
+            let Shape::Array(element) = source.types[ty?].shape else { return None };
+            let size = source.types[element].size;
+            let by = match index.strip_suffix(']')? {
+                "*" => Offset::new(0, size),
+                index => Offset::exactly(index.parse::<i64>().ok()?.checked_mul(size as i64)?),
+            };
+            (by, Some(element))
+        } else if let Some(stride) = step.strip_prefix('+').and_then(|step| step.strip_suffix('?')) {
+            (
+                Offset::new(0, if stride.is_empty() { 1 } else { stride.strip_suffix('*')?.parse().ok()? }),
+                None,
+            )
+        } else {
+            (Offset::exactly(step.parse::<i64>().ok()?), None)
+        };
+        (offset, ty) = (offset.plus(by), part);
+    }
+    Some(offset)
+}
+
+/// Looks into anonymous members and base classes too.
+fn field_named(source: &Source, ty: SourceTypeId, name: &str) -> Option<(u64, SourceTypeId)> {
+    let Shape::Record(fields) = &source.types[ty].shape else { return None };
+    let inner =
+        |field: &Field| field_named(source, field.ty, name).map(|(start, ty)| (field.offset + start, ty));
+    let own = fields.iter().find(|field| field.name == name).map(|field| (field.offset, field.ty));
+    own.or_else(|| fields.iter().filter(|field| field.name.is_empty()).find_map(inner))
+}

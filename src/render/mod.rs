@@ -3,6 +3,8 @@
 pub mod alias;
 pub mod callgraph;
 pub mod cfg;
+pub mod check;
+pub mod claims;
 pub mod constants;
 pub mod dataflow;
 mod diagram;
@@ -18,7 +20,7 @@ use serde::Serialize;
 
 use self::diagram::Diagram;
 pub use self::names::Names;
-pub use self::text::{Text, printable};
+pub use self::text::{Text, printable, shortened};
 use crate::error::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -47,11 +49,7 @@ pub fn render(report: &impl Report, format: Format) -> Result<String> {
         #[serde(flatten)]
         report: &'a T,
     }
-    let diagram = || {
-        report
-            .diagram()
-            .ok_or_else(|| Error::Usage("this result is no graph; use --format text or json".into()))
-    };
+    let diagram = || report.diagram().ok_or_else(no_graph);
     match format {
         Format::Text => {
             let mut text = Text::default();
@@ -65,4 +63,8 @@ pub fn render(report: &impl Report, format: Format) -> Result<String> {
         Format::Dot => Ok(diagram()?.dot()),
         Format::Svg => diagram()?.svg(),
     }
+}
+
+pub fn no_graph() -> Error {
+    Error::Usage("this result is no graph; use --format text or json".into())
 }

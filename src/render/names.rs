@@ -55,6 +55,38 @@ impl<'a> Names<'a> {
         }
     }
 
+    /// The variable that a load reads, if it reads one by name.
+    pub fn loaded(&self, Site { function, inst }: Site) -> Option<String> {
+        match self.program.body(function).insts[inst].op {
+            Op::ReadLocal { slot, .. } => Some(self.local(function, Value::Inst(slot))),
+            Op::Load { pointer, .. } => match self.program.address(pointer) {
+                Some((Symbol::Global(global), offset)) => {
+                    Some(self.cell(ObjectKind::Global(global), Offset::exactly(offset)))
+                }
+                _ => self.variable_at(function, pointer).map(|variable| variable.name.clone()),
+            },
+            _ => None,
+        }
+    }
+
+    /// The best name that a value has: that of a variable which holds it, else the IR's.
+    pub fn operand(&self, function: FuncId, value: Value) -> String {
+        let body = self.program.body(function);
+        let loaded = if let Value::Inst(inst) = value { self.loaded(Site { function, inst }) } else { None };
+        let bound = || body.bindings.iter().find(|binding| binding.place == Place::Value(value));
+        let bound = || bound().map(|binding| self.program.source.variables[binding.variable].name.clone());
+        let stored = || {
+            body.insts.values().find_map(|data| match data.op {
+                Op::WriteLocal { slot, value: written } if written == value => {
+                    self.variable_at(function, Value::Inst(slot))
+                }
+                _ => None,
+            })
+        };
+        let stored = || stored().map(|variable| variable.name.clone());
+        loaded.or_else(bound).or_else(stored).unwrap_or_else(|| self.value(function, value))
+    }
+
     /// The variable whose memory starts at this `alloca` or parameter.
     pub fn variable_at(&self, function: FuncId, address: Value) -> Option<&'a Variable> {
         self.locals(function).homes.get(&address).map(|&variable| &self.program.source.variables[variable])

@@ -9,7 +9,7 @@ use super::{Diagram, Names, Report, Text, fields};
 use crate::ir::{Body, FuncId, Op, Place, Shape, SourceTypeId, TypeKind, Value};
 use crate::pointsto::constraints::{Location, ObjectId};
 use crate::pointsto::offsets::{Offset, Region};
-use crate::pointsto::{PointsTo, Targets};
+use crate::pointsto::{PointsTo, Targets, essential};
 
 #[derive(Serialize)]
 pub struct PointsToReport {
@@ -24,6 +24,8 @@ pub struct Holder {
     /// Its type says so. Anything else is listed only if it holds an address that we can name.
     pub is_pointer: bool,
     pub targets: FxHashSet<Targets>,
+    /// The values that it takes, if it is not in memory.
+    pub values: Vec<(FuncId, Value)>,
 }
 
 struct Holders<'a> {
@@ -56,11 +58,12 @@ impl PointsToReport {
         let mut spelled = FxHashMap::default();
         let mut entries = BTreeMap::new();
         for (name, holder) in holders {
-            let mut locations: Vec<Location> =
+            let locations: Vec<Location> =
                 holder.targets.iter().flat_map(|&it| points_to.locations(it)).collect();
             if holder.is_pointer || locations.iter().any(|&location| location != Location::EXTERNAL) {
                 let spell = |it: Location| names.target(points_to.objects()[it.object].kind, it.offset);
-                let targets = essential(&mut locations)
+                let targets = essential(locations)
+                    .into_iter()
                     .map(|it| spelled.entry(it).or_insert_with(|| spell(it)).clone());
                 entries.insert(name, targets.collect::<BTreeSet<_>>().into_iter().collect());
             }
@@ -73,23 +76,18 @@ impl PointsToReport {
     }
 }
 
-/// Leaves out each location that another takes in.
-fn essential(locations: &mut Vec<Location>) -> impl Iterator<Item = Location> {
-    locations.sort_unstable();
-    locations.dedup();
-    locations.chunk_by(|a, b| a.object == b.object).flat_map(|same| {
-        let wide: Vec<Offset> = same.iter().map(|it| it.offset).filter(|offset| offset.stride != 0).collect();
-        same.iter()
-            .copied()
-            .filter(move |it| !wide.iter().any(|&wide| wide != it.offset && wide.covers(it.offset)))
-    })
-}
-
 impl Holders<'_> {
-    fn add(&mut self, name: String, is_pointer: bool, targets: impl Iterator<Item = Targets>) {
+    fn add(&mut self, name: String, is_pointer: bool, targets: impl Iterator<Item = Targets>) -> &mut Holder {
         let holder = self.found.entry(name).or_default();
         holder.is_pointer |= is_pointer;
         holder.targets.extend(targets);
+        holder
+    }
+
+    fn add_value(&mut self, name: String, is_pointer: bool, function: FuncId, value: Option<Value>) {
+        let points_to = self.points_to;
+        let targets = value.into_iter().flat_map(|value| points_to.lanes(function, value));
+        self.add(name, is_pointer, targets).values.extend(value.map(|value| (function, value)));
     }
 
     fn is_pointer(&self, ty: Option<SourceTypeId>) -> bool {
@@ -104,16 +102,18 @@ impl Holders<'_> {
                 Op::Alloca { .. } if body.promoted[inst] => (inst, None),
                 _ => continue,
             };
-            let targets = value.into_iter().flat_map(|value| self.points_to.lanes(function, value));
             match names.variable_at(function, Value::Inst(slot)) {
-                Some(variable) => {
-                    self.add(names.variable(Some(function), variable), self.is_pointer(variable.ty), targets)
-                }
+                Some(variable) => self.add_value(
+                    names.variable(Some(function), variable),
+                    self.is_pointer(variable.ty),
+                    function,
+                    value,
+                ),
                 None if names.program.functions[function].scope.is_some() => {}
                 None => {
                     let is_pointer =
                         value.is_some() && names.program.types[data.ty].kind == TypeKind::Pointer;
-                    self.add(self.ir_name(function, Value::Inst(slot)), is_pointer, targets);
+                    self.add_value(self.ir_name(function, Value::Inst(slot)), is_pointer, function, value);
                 }
             }
         }
@@ -121,7 +121,7 @@ impl Holders<'_> {
 
     /// The variables that live in SSA values, or without debug information those values themselves.
     fn add_values(&mut self, function: FuncId, body: &Body) {
-        let (program, points_to) = (self.names.program, self.points_to);
+        let program = self.names.program;
         for binding in &body.bindings {
             let (Place::Value(value), variable) =
                 (binding.place, &program.source.variables[binding.variable])
@@ -129,7 +129,7 @@ impl Holders<'_> {
                 continue;
             };
             let name = self.names.variable(Some(function), variable);
-            self.add(name, self.is_pointer(variable.ty), points_to.lanes(function, value));
+            self.add_value(name, self.is_pointer(variable.ty), function, Some(value));
         }
         if program.functions[function].scope.is_some() {
             return;
@@ -144,10 +144,11 @@ impl Holders<'_> {
         {
             let ty = program.types[program.type_of(body, value)];
             if ty.size >= program.target.word {
-                self.add(
+                self.add_value(
                     self.ir_name(function, value),
                     ty.kind == TypeKind::Pointer,
-                    points_to.lanes(function, value),
+                    function,
+                    Some(value),
                 );
             }
         }
@@ -177,7 +178,11 @@ impl Holders<'_> {
                 && (region.size >= word || size == Some(word.into()) && region == Region::WHOLE);
             if names_address || may_be_pointer {
                 let offset = if size == Some(word.into()) { Offset::ZERO } else { region.offset };
-                self.add(names.cell(kind, offset), may_be_pointer, held(region));
+                // A name such as `table[*]` may stand for more than the region that it was made from.
+                let (source, ty) = (&names.program.source, names.type_of(kind));
+                let path = fields::path(source, ty, offset, true);
+                let named = Region::new(fields::parse(source, ty, &path).unwrap_or(Offset::ANY), word);
+                self.add(names.object(kind) + &path, may_be_pointer, held(region).chain(held(named)));
             }
         }
     }

@@ -90,20 +90,12 @@ fn reason(names: &Names, function: FuncId, edit: &Edit) -> String {
     }
 }
 
-fn subject(names: &Names, Site { function, inst }: Site) -> String {
-    let (program, body) = (names.program, names.program.body(function));
-    let own = names.value(function, Value::Inst(inst));
-    match body.insts[inst].op {
-        Op::ReadLocal { slot, .. } => format!("the load of {}", names.local(function, Value::Inst(slot))),
-        Op::Load { pointer, .. } => match (program.address(pointer), names.variable_at(function, pointer)) {
-            (Some((crate::ir::Symbol::Global(global), offset)), _) => {
-                use crate::pointsto::{constraints::ObjectKind, offsets::Offset};
-                format!("the load of {}", names.cell(ObjectKind::Global(global), Offset::exactly(offset)))
-            }
-            (_, Some(variable)) => format!("the load of {}", variable.name),
-            _ => format!("the load {own}"),
-        },
-        Op::Compare { .. } => format!("the comparison {own}"),
+fn subject(names: &Names, site: Site) -> String {
+    let own = names.value(site.function, Value::Inst(site.inst));
+    match (names.loaded(site), &names.program.inst(site).op) {
+        (Some(variable), _) => format!("the load of {variable}"),
+        (_, Op::Load { .. }) => format!("the load {own}"),
+        (_, Op::Compare { .. }) => format!("the comparison {own}"),
         _ => format!("the value {own}"),
     }
 }

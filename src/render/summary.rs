@@ -4,14 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::text::count;
+use super::text::{count, shortened};
 use super::{Names, Report, Text};
 use crate::ir::{CastOp, ConstantKind, FuncId, Op, Program, TypeKind};
 use crate::pointsto::constraints::Role;
 use crate::pointsto::{Accesses, CallKind, CallSite, PointsTo};
-
-/// Text shows this many names of a list, and JSON all.
-const SHOWN: usize = 12;
 
 #[derive(Serialize)]
 pub struct Summary {
@@ -122,11 +119,6 @@ impl Touched {
         });
         Self { reads, writes }
     }
-}
-
-fn shortened(items: impl ExactSizeIterator<Item = String>) -> String {
-    let more = items.len().checked_sub(SHOWN).filter(|&more| more > 0).map(|more| format!("and {more} more"));
-    items.take(SHOWN).chain(more).collect::<Vec<_>>().join(", ")
 }
 
 impl Report for Summary {

@@ -7,6 +7,8 @@ use anstyle::Style;
 
 /// A longer cell sticks out, rather than push its whole column aside.
 const MAX_COLUMN: usize = 44;
+/// A list shows this many of its items.
+const SHOWN: usize = 12;
 
 #[derive(Default)]
 pub struct Text {
@@ -28,6 +30,12 @@ pub fn printable(text: &str) -> Cow<'_, str> {
 /// `1 call`, `2 calls`.
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// A list with commas, cut short if it is long.
+pub fn shortened(items: impl ExactSizeIterator<Item = String>) -> String {
+    let more = items.len().checked_sub(SHOWN).filter(|&more| more > 0).map(|more| format!("and {more} more"));
+    items.take(SHOWN).chain(more).collect::<Vec<_>>().join(", ")
 }
 
 impl Text {

@@ -38,6 +38,14 @@ pub struct Model {
     pub actions: Vec<Action>,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct HeapUse {
+    pub returns_new: bool,
+    pub frees: Option<Parameter>,
+    /// The model is a shipped one, so the object is `malloc`'s.
+    pub is_malloc: bool,
+}
+
 #[derive(Debug, PartialEq)]
 pub enum Action {
     Reads(Range),
@@ -122,6 +130,18 @@ impl Model {
 
     pub fn returns_new(&self) -> bool {
         self.actions.contains(&Action::Returns(Pointer::New))
+    }
+
+    /// `symbol` is the function that this is the model of.
+    pub fn heap_use(&self, symbol: &str) -> Option<HeapUse> {
+        let freed = |action: &Action| {
+            if let Action::Frees(Pointer::Argument(index)) = *action { Some(index) } else { None }
+        };
+        self.manages_heap().then(|| HeapUse {
+            returns_new: self.returns_new(),
+            frees: self.actions.iter().find_map(freed),
+            is_malloc: Models::shipped(symbol).is_some_and(|shipped| std::ptr::eq(shipped, self)),
+        })
     }
 
     pub fn may_do_io(&self) -> bool {

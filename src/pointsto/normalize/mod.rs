@@ -15,13 +15,14 @@ mod varargs;
 mod wrappers;
 
 use cranelift_entity::{EntityRef, SecondaryMap};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::wrappers::Wrappers;
 use super::constraints::*;
+use super::models::HeapUse;
 use super::offsets::Offset;
 use super::world::World;
-use crate::ir::{ConstId, FuncId, GlobalId, Inst, Program, TypeId, TypeKind, UNKNOWN_SIZE, Value};
+use crate::ir::{ConstId, FuncId, GlobalId, Inst, Program, Site, TypeId, TypeKind, UNKNOWN_SIZE, Value};
 
 /// A wider value gets one node for all its words.
 const MAX_LANES: u32 = 8;
@@ -37,6 +38,9 @@ pub struct Normalized {
     pub globals: SecondaryMap<GlobalId, Option<ObjectId>>,
     /// The object of each call that allocates only if its callee turns out to, and the call's result.
     pub tentative: Vec<(ObjectId, Term)>,
+    pub heap_uses: SecondaryMap<FuncId, Option<HeapUse>>,
+    /// The calls that allocate for the callers of their function.
+    pub forwarded: FxHashSet<Site>,
     functions: SecondaryMap<FuncId, Values>,
     constants: SecondaryMap<ConstId, Option<Words>>,
 }
@@ -102,7 +106,10 @@ pub fn normalize(program: &Program, world: &World, markers: bool) -> Normalized 
     normalizer.symbols();
     program.bodies().for_each(|(function, body)| normalizer.body(function, body));
     normalizer.finish_procedures();
-    normalizer.out
+    for (id, function) in program.functions.iter() {
+        normalizer.out.heap_uses[id] = world.model(id).and_then(|model| model.heap_use(&function.name));
+    }
+    Normalized { forwarded: normalizer.wrappers.forwarded, ..normalizer.out }
 }
 
 impl Normalizer<'_> {

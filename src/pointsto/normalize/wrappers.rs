@@ -18,7 +18,7 @@ type Returns = Vec<(Value, Offset)>;
 pub struct Wrappers {
     returns: FxHashMap<FuncId, Returns>,
     first_allocations: FxHashMap<FuncId, Inst>,
-    forwarded: FxHashSet<Site>,
+    pub forwarded: FxHashSet<Site>,
 }
 
 impl Wrappers {

@@ -1,0 +1,154 @@
+//! Holds facts against a real execution.
+//!
+//! Each fact becomes a *probe*: a claim, and hooks that show the runtime what it is about. The runtime
+//! (`runtime/`) knows the object behind each address, compares, and marks the outcome in a shared log.
+//! Nothing here calls `rewrite`: a checker that shared its decisions would share its bugs.
+
+mod log;
+mod objects;
+mod pointers;
+mod supplied;
+mod values;
+
+use rayon::prelude::*;
+
+pub use self::log::{Findings, Violation};
+use self::objects::Objects;
+pub use self::objects::Tracked;
+pub use self::supplied::{Holding, Supplied};
+use crate::analyses::Facts;
+use crate::ir::{Argument, Block, FuncId, Hook, Hooks, Inst, Position, Site, Value};
+use crate::pointsto::constraints::{Location, ObjectId};
+use crate::pointsto::{Targets, call_sites};
+
+macro_rules! sources {
+    ($($name:literal)*) => { [$(($name, include_str!(concat!("runtime/", $name)))),*] };
+}
+
+/// The runtime's files. The first includes the rest.
+pub const RUNTIME: [(&str, &str); 5] = sources!("runtime.c" "log.h" "shadow.h" "objects.h" "claims.h");
+
+/// What to add to a program, and what each addition is for.
+pub struct Plan {
+    pub hooks: Hooks,
+    pub probes: Vec<Probe>,
+    pub objects: Objects,
+    /// The memory whose contents are claimed, each with its probe.
+    cells: Vec<(Location, usize)>,
+    /// The loads and stores that show such contents.
+    sites: Vec<Site>,
+}
+
+pub struct Probe {
+    pub claim: Claim,
+    /// `None` for a claim about memory, wherever it is accessed.
+    pub site: Option<Site>,
+}
+
+pub enum Claim {
+    /// Only there so that the runtime learns where pointers leave their objects.
+    Stray(Targets),
+    Pointer {
+        value: Value,
+        targets: Targets,
+        usage: Usage,
+    },
+    /// A supplied claim about a named pointer.
+    Named {
+        name: String,
+        targets: Vec<Location>,
+    },
+    Call {
+        callees: Vec<FuncId>,
+        external: bool,
+    },
+    Constant(u128),
+    Dead(Block),
+    /// The load yields what this earlier load or store had.
+    Redundant(Inst),
+}
+
+/// An address can stand for a pointer's target only if the pointer is in bounds and does not dangle.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Usage {
+    Dereferenced,
+    Held,
+    /// Arithmetic has just produced it, and may have left the object.
+    Made,
+}
+
+/// The probes and hooks of one function. Its probes are numbered from 0 until all are joined.
+struct Watch {
+    function: FuncId,
+    probes: Vec<Probe>,
+    /// Each with the probe that is to be its first argument.
+    hooks: Vec<(Hook, Option<usize>)>,
+}
+
+impl Watch {
+    fn new(function: FuncId) -> Self {
+        Self { function, probes: Vec::new(), hooks: Vec::new() }
+    }
+
+    /// Gives the hook's result.
+    fn hook(&mut self, at: Position, name: &'static str, arguments: impl Into<Vec<Argument>>) -> Argument {
+        self.hooks.push((Hook::new(at, name, arguments), None));
+        Argument::Result(self.hooks.len() - 1)
+    }
+
+    fn claim(&mut self, inst: Inst, claim: Claim) -> usize {
+        self.probes.push(Probe { claim, site: Some(Site { function: self.function, inst }) });
+        self.probes.len() - 1
+    }
+
+    fn show(&mut self, probe: usize, at: Position, name: &'static str, arguments: impl Into<Vec<Argument>>) {
+        self.hooks.push((Hook::new(at, name, arguments), Some(probe)));
+    }
+}
+
+impl Plan {
+    /// Checks the facts of `functions`: our own, or else those that were supplied.
+    pub fn new(facts: &Facts, functions: &[FuncId], supplied: Option<&Supplied>) -> Self {
+        let Facts { program, points_to, .. } = *facts;
+        let objects = Objects::new(program, points_to, supplied.and_then(|it| it.escaped.as_ref()));
+        let calls = call_sites(program, points_to);
+        let watch = |function: FuncId| {
+            let (context, mut watch) = (facts.of(function), Watch::new(function));
+            let is_checked = functions.binary_search(&function).is_ok();
+            let ends = objects.follow(context, &mut watch);
+            pointers::watch(context, is_checked && supplied.is_none(), &mut watch);
+            match supplied {
+                _ if !is_checked => {}
+                Some(supplied) => supplied.watch(context, &mut watch),
+                None => {
+                    pointers::watch_calls(context, &calls, &mut watch);
+                    values::watch(context, &mut watch);
+                }
+            }
+            // An object must outlive the probes that stand at the place where it ends.
+            watch.hooks.extend(ends.into_iter().map(|hook| (hook, None)));
+            watch
+        };
+        let all: Vec<FuncId> = program.bodies().map(|(function, _)| function).collect();
+        let watches: Vec<Watch> = all.into_par_iter().map(watch).collect();
+        let hooks = Hooks { functions: Vec::new(), routines: objects.routines(program, points_to) };
+        let mut plan = Self { hooks, probes: Vec::new(), objects, cells: Vec::new(), sites: Vec::new() };
+        watches.into_iter().for_each(|watch| plan.join(watch));
+        supplied.into_iter().for_each(|supplied| supplied.watch_memory(program, functions, &mut plan));
+        plan
+    }
+
+    fn join(&mut self, watch: Watch) {
+        let number = |(mut hook, probe): (Hook, Option<usize>)| {
+            hook.arguments
+                .splice(..0, probe.map(|probe| Argument::Number((self.probes.len() + probe) as u64)));
+            hook
+        };
+        self.hooks.functions.push((watch.function, watch.hooks.into_iter().map(number).collect()));
+        self.probes.extend(watch.probes);
+    }
+}
+
+fn number(object: ObjectId) -> Argument {
+    Argument::Number(object.as_u32().into())
+}

@@ -1,0 +1,293 @@
+//! Tells the runtime where objects begin and end their lives, and what they are called.
+
+use cranelift_entity::{EntityRef, SecondaryMap};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Watch, number};
+use crate::analyses::Context;
+use crate::ir::{
+    Argument, Block, Call, FuncId, Hook, Inst, Op, Position, Program, Site, Symbol, TypeKind, Value,
+};
+use crate::pointsto::PointsTo;
+use crate::pointsto::constraints::{ObjectId, ObjectKind, Origin};
+
+/// As in `runtime/log.h`.
+mod flag {
+    pub const ESCAPED: u32 = 1;
+    pub const ON_STACK: u32 = 2;
+    pub const ALLOCATES: u32 = 4;
+    pub const FREES: u32 = 8;
+    pub const UNINITIALIZED: u32 = 16;
+}
+
+/// The allocators that leave what is new undefined, so that we may clear it.
+const UNINITIALIZING: [&str; 9] = [
+    "malloc",
+    "realloc",
+    "aligned_alloc",
+    "memalign",
+    "valloc",
+    "_Znw",
+    "_Zna",
+    "__rust_realloc",
+    "reallocarray",
+];
+/// A function counts as this long, so that a tagged pointer to it is found.
+const FUNCTION_SIZE: u64 = 8;
+
+/// An object as the runtime knows it.
+#[derive(Clone, Copy)]
+pub struct Tracked {
+    pub kind: ObjectKind,
+    pub(super) flags: u32,
+    /// The runtime is told where it is.
+    pub(super) is_found: bool,
+}
+
+/// The objects of points-to under their own numbers, and then the functions that it had no need of.
+pub struct Objects {
+    pub all: Vec<Tracked>,
+    pub(super) functions: SecondaryMap<FuncId, Option<ObjectId>>,
+    /// Each alloca's object, and each call's.
+    at_sites: FxHashMap<Site, ObjectId>,
+    by_value: FxHashMap<(FuncId, u32), ObjectId>,
+    /// Whether a call through a pointer may reach the library's allocator.
+    allocators_are_taken: bool,
+    /// We cannot tell the size of what the user's own models allocate, nor which wrappers pass it on.
+    is_all_malloc: bool,
+}
+
+impl Objects {
+    pub(super) fn new(
+        program: &Program,
+        points_to: &PointsTo,
+        escaped: Option<&FxHashSet<ObjectId>>,
+    ) -> Self {
+        let (all, functions, at_sites, by_value) = Default::default();
+        let is_all_malloc =
+            program.functions.keys().filter_map(|it| points_to.heap_use(it)).all(|heap| heap.is_malloc);
+        let mut this =
+            Self { all, functions, at_sites, by_value, allocators_are_taken: false, is_all_malloc };
+        for (id, object) in points_to.objects().iter() {
+            let has_escaped = escaped.map_or(points_to.has_escaped(id), |escaped| escaped.contains(&id));
+            let (flags, is_found) = this.index(program, points_to, id);
+            this.all.push(Tracked {
+                kind: object.kind,
+                flags: flags | (u32::from(has_escaped) * flag::ESCAPED),
+                is_found,
+            });
+        }
+        for (function, _) in program.bodies() {
+            if this.functions[function].is_none() {
+                this.functions[function] = Some(ObjectId::new(this.all.len()));
+                this.all.push(Tracked { kind: ObjectKind::Function(function), flags: 0, is_found: true });
+            }
+        }
+        this
+    }
+
+    /// Notes how to get from the program to an object, and gives its flags and whether it is found.
+    fn index(&mut self, program: &Program, points_to: &PointsTo, id: ObjectId) -> (u32, bool) {
+        let object = points_to.objects()[id];
+        match object.kind {
+            ObjectKind::Global(_) => (0, object.size.is_some()),
+            ObjectKind::Function(function) => {
+                self.functions[function] = Some(id);
+                let flags = allocator_flags(program, points_to, function);
+                self.allocators_are_taken |= flags != 0;
+                (flags, !program.functions[function].linkage.borrowed)
+            }
+            ObjectKind::Stack(site) => {
+                self.at_sites.insert(site, id);
+                (flag::ON_STACK | flag::UNINITIALIZED, !program.body(site.function).coroutine)
+            }
+            ObjectKind::ByValue(function, index) => {
+                self.by_value.insert((function, index), id);
+                (flag::ON_STACK, program.target.word >= 8)
+            }
+            ObjectKind::Heap(origin) => {
+                // A wrapper's own object has the site of a call that is named by the wrapper's callers.
+                self.at_sites.extend(origin.site().map(|site| (site, id)));
+                (0, self.is_all_malloc && is_returned(program, points_to, origin))
+            }
+            _ => (0, false),
+        }
+    }
+
+    pub(super) fn routines(&self, program: &Program, points_to: &PointsTo) -> Vec<(&'static str, Vec<Hook>)> {
+        let (mut statics, mut thread_statics) = (Vec::new(), Vec::new());
+        for (id, object) in (0..).map(ObjectId::new).zip(&self.all).filter(|(_, object)| object.is_found) {
+            let (symbol, size, name, list) = match object.kind {
+                ObjectKind::Global(global) => {
+                    let list =
+                        if program.globals[global].thread_local { &mut thread_statics } else { &mut statics };
+                    (Symbol::Global(global), points_to.objects()[id].size.unwrap_or(0), "static", list)
+                }
+                ObjectKind::Function(function) => {
+                    let name = if program.functions[function].body.is_some() {
+                        "static"
+                    } else {
+                        "library_function"
+                    };
+                    (Symbol::Function(function), FUNCTION_SIZE, name, &mut statics)
+                }
+                _ => continue,
+            };
+            let arguments = [Argument::Address(symbol), Argument::Number(size), number(id)];
+            list.push(Hook::new(Position::Start(Block::new(0)), name, arguments));
+        }
+        vec![("statics", statics), ("thread_statics", thread_statics)]
+    }
+
+    /// Adds the hooks that begin lives, and gives those that end them.
+    pub(super) fn follow(&self, context: Context, watch: &mut Watch) -> Vec<Hook> {
+        let mut follower = Follower {
+            objects: self,
+            context,
+            watch,
+            frame: Vec::new(),
+            depth: None,
+            name: None,
+            ends: Vec::new(),
+        };
+        follower.enter();
+        for (inst, data) in context.body.reachable_insts() {
+            follower.visit(inst, &data.op);
+        }
+        follower.ends
+    }
+}
+
+fn allocator_flags(program: &Program, points_to: &PointsTo, function: FuncId) -> u32 {
+    let Some(heap) = points_to.heap_use(function).filter(|heap| heap.is_malloc) else { return 0 };
+    let is_uninitializing =
+        UNINITIALIZING.iter().any(|name| program.functions[function].name.starts_with(name));
+    [
+        (heap.returns_new, flag::ALLOCATES),
+        (heap.frees == Some(0), flag::FREES),
+        (is_uninitializing, flag::UNINITIALIZED),
+    ]
+    .into_iter()
+    .fold(0, |flags, (holds, flag)| flags | (u32::from(holds) * flag))
+}
+
+/// Whether the object is a call's result. `posix_memalign` hands it over another way.
+fn is_returned(program: &Program, points_to: &PointsTo, origin: Origin) -> bool {
+    let Some(Op::Call(call)) = origin.site().map(|site| &program.inst(site).op) else { return false };
+    let library = program.direct_callee(call).filter(|&callee| program.functions[callee].body.is_none());
+    library.is_none_or(|callee| points_to.heap_use(callee).is_some_and(|heap| heap.returns_new))
+}
+
+struct Follower<'a> {
+    objects: &'a Objects,
+    context: Context<'a>,
+    watch: &'a mut Watch,
+    /// The objects that live until the function returns.
+    frame: Vec<Value>,
+    /// The stack pointer on entry, if the function moves it.
+    depth: Option<Argument>,
+    /// In a wrapper: what its caller calls the object.
+    name: Option<Argument>,
+    ends: Vec<Hook>,
+}
+
+impl Follower<'_> {
+    fn enter(&mut self) {
+        let Context { points_to, function, body, .. } = self.context;
+        let entry = Position::Start(body.entry());
+        if let Some(own) = points_to.own_allocation(function) {
+            // For a caller in the library, the object is external.
+            let otherwise = number(if points_to.has_escaped(own) { own } else { ObjectId::EXTERNAL });
+            self.name = Some(self.watch.hook(
+                entry,
+                "named",
+                [Argument::Address(Symbol::Function(function)), otherwise],
+            ));
+        }
+        if body
+            .insts
+            .keys()
+            .any(|inst| matches!(body.insts[inst].op, Op::Alloca { .. }) && !body.is_static_alloca(inst))
+        {
+            self.depth = Some(self.watch.hook(entry, "depth", []));
+        }
+        for (index, param) in (0..).zip(&body.params) {
+            let (Some(size), Some(&object)) = (param.by_value, self.objects.by_value.get(&(function, index)))
+            else {
+                continue;
+            };
+            self.watch.hook(
+                entry,
+                "stack",
+                [Argument::Value(Value::Param(index)), Argument::Number(size.into()), number(object)],
+            );
+            self.frame.push(Value::Param(index));
+        }
+    }
+
+    fn visit(&mut self, inst: Inst, op: &Op) {
+        let (Context { program, function, body, .. }, after) = (self.context, Position::After(inst));
+        let object = self.objects.at_sites.get(&Site { function, inst }).copied();
+        match op {
+            Op::Alloca { .. }
+                if !body.coroutine
+                    && let Some(object) = object =>
+            {
+                self.watch.hook(
+                    after,
+                    "stack",
+                    [Argument::Value(Value::Inst(inst)), Argument::SizeOf(inst), number(object)],
+                );
+                self.frame.extend(body.is_static_alloca(inst).then_some(Value::Inst(inst)));
+            }
+            Op::Return(_) => {
+                let forget =
+                    |&address| Hook::new(Position::Before(inst), "forget", [Argument::Value(address)]);
+                self.ends.extend(self.frame.iter().map(forget));
+                self.ends
+                    .extend(self.depth.map(|depth| Hook::new(Position::Before(inst), "unwound", [depth])));
+            }
+            Op::Call(call) if !call.returns_twice && !program.calls_intrinsic(call, "llvm.stackrestore") => {
+                self.call(inst, call, object);
+            }
+            // The frames below are gone, and have not said so.
+            Op::Call(_) | Op::Runtime(_) => _ = self.watch.hook(after, "unwound", [Argument::Number(0)]),
+            _ => {}
+        }
+    }
+
+    fn call(&mut self, inst: Inst, call: &Call, object: Option<ObjectId>) {
+        let Context { program, points_to, function, body, .. } = self.context;
+        let Some(callee) = call.callee.map(Argument::Value) else { return };
+        let name = if points_to.forwards(Site { function, inst }) { self.name } else { object.map(number) };
+        let returns_pointer = program.types[body.insts[inst].ty].kind == TypeKind::Pointer;
+        let (before, after, result) =
+            (Position::Before(inst), Position::After(inst), Argument::Value(Value::Inst(inst)));
+        let is_pointer =
+            |&&value: &&Value| program.types[program.type_of(body, value)].kind == TypeKind::Pointer;
+        let argument = |index: usize| call.args.get(index).filter(is_pointer).copied().map(Argument::Value);
+        let direct = program.direct_callee(call);
+        if let Some((library, heap)) = direct
+            .and_then(|callee| Some((callee, points_to.heap_use(callee).filter(|heap| heap.is_malloc)?)))
+        {
+            self.ends.extend(heap.frees.and_then(argument).map(|freed| Hook::new(before, "forget", [freed])));
+            if let Some(name) = name.filter(|_| heap.returns_new && returns_pointer) {
+                let flags = Argument::Number(allocator_flags(program, points_to, library).into());
+                self.watch.hook(after, "allocated", [result, name, flags]);
+            }
+            return;
+        }
+        let Some(name) =
+            name.filter(|_| direct.is_none_or(|callee| program.functions[callee].body.is_some()))
+        else {
+            return;
+        };
+        self.watch.hook(before, "name", [callee, name]);
+        if direct.is_none() && self.objects.allocators_are_taken {
+            self.ends.extend(argument(0).map(|first| Hook::new(before, "calling", [callee, first])));
+            if returns_pointer {
+                self.watch.hook(after, "called", [callee, result, name]);
+            }
+        }
+    }
+}

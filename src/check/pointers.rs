@@ -1,0 +1,100 @@
+//! Probes for points-to sets and the call graph.
+
+use cranelift_entity::SecondaryMap;
+
+use super::{Claim, Usage, Watch};
+use crate::analyses::Context;
+use crate::ir::{Argument, Body, Inst, Op, Position, Site, TypeKind, Value};
+use crate::pointsto::{CallKind, CallSite};
+
+/// Each pointer where it is defined, and again where it is dereferenced. Where the facts are not
+/// `claimed`, the runtime still has to see the pointers that arithmetic makes.
+pub(super) fn watch(context: Context, claimed: bool, watch: &mut Watch) {
+    let Context { points_to, function, body, .. } = context;
+    let mut add = |value: Value, inst: Inst, at: Position, usage: Usage| {
+        let targets = points_to.targets(function, value);
+        if is_pointer(context, value) && (claimed || usage == Usage::Made) {
+            let claim =
+                if claimed { Claim::Pointer { value, targets, usage } } else { Claim::Stray(targets) };
+            let probe = watch.claim(inst, claim);
+            watch.show(probe, at, "pointer", [Argument::Value(value)]);
+        }
+    };
+    for param in (0..body.params.len() as u32).map(Value::Param) {
+        add(param, first_located(body), Position::Start(body.entry()), Usage::Held);
+    }
+    let kept = kept_values(body);
+    for (inst, data) in body.reachable_insts().filter(|&(inst, _)| body.is_real(inst)) {
+        if let Op::Load { pointer, .. } | Op::Store { pointer, .. } | Op::Exchange { pointer, .. } = data.op
+            && !is_plain_address(body, pointer)
+        {
+            add(pointer, inst, Position::Before(inst), Usage::Dereferenced);
+        }
+        let usage = match data.op {
+            // These have the very value of another.
+            Op::Alloca { .. } | Op::ReadLocal { .. } | Op::WriteLocal { .. } => continue,
+            Op::Offset { .. } if !kept[inst] => continue,
+            Op::Load { .. } | Op::Call(_) | Op::Phi(_) | Op::Select { .. } | Op::VaArg { .. } => Usage::Held,
+            _ => Usage::Made,
+        };
+        add(Value::Inst(inst), inst, Position::After(inst), usage);
+    }
+}
+
+pub(super) fn watch_calls(context: Context, calls: &[CallSite], watch: &mut Watch) {
+    let own = calls[calls.partition_point(|call| call.site.function < context.function)..].iter();
+    for call in own
+        .take_while(|call| call.site.function == context.function)
+        .filter(|call| call.kind == CallKind::Indirect)
+    {
+        watch_call(
+            context,
+            call.site,
+            Claim::Call { callees: call.callees.clone(), external: call.external },
+            watch,
+        );
+    }
+}
+
+pub(super) fn watch_call(context: Context, site: Site, claim: Claim, watch: &mut Watch) {
+    let Op::Call(call) = &context.program.inst(site).op else { return };
+    let probe = watch.claim(site.inst, claim);
+    call.callee.into_iter().for_each(|callee| {
+        watch.show(probe, Position::Before(site.inst), "pointer", [Argument::Value(callee)])
+    });
+}
+
+pub(super) fn is_pointer(Context { program, body, .. }: Context, value: Value) -> bool {
+    let ty = program.types[program.type_of(body, value)];
+    ty.kind == TypeKind::Pointer && ty.size == program.target.word
+}
+
+/// The instruction that stands for the function's start in messages.
+pub(super) fn first_located(body: &Body) -> Inst {
+    let located = body.reachable_insts().find(|(_, data)| data.location.is_some());
+    located.map_or(body.terminator(body.entry()), |(inst, _)| inst)
+}
+
+/// A variable's own address, which no analysis is needed for.
+fn is_plain_address(body: &Body, pointer: Value) -> bool {
+    let Value::Inst(inst) = pointer else { return matches!(pointer, Value::Const(_)) };
+    matches!(body.insts[inst].op, Op::Alloca { .. })
+}
+
+/// The values that go on to be something other than the address of an access.
+fn kept_values(body: &Body) -> SecondaryMap<Inst, bool> {
+    let mut kept = SecondaryMap::new();
+    for (_, data) in body.reachable_insts() {
+        let mut keep = |value| {
+            if let Value::Inst(inst) = value {
+                kept[inst] = true;
+            }
+        };
+        match data.op {
+            Op::Load { .. } | Op::Offset { .. } | Op::Compare { .. } => {}
+            Op::Store { value, .. } => keep(value),
+            ref other => other.for_each_operand(keep),
+        }
+    }
+    kept
+}

@@ -1,0 +1,72 @@
+// The hooks that hold claims against what happens.
+
+// Closer to zero than this, a pointer is null or a plain number.
+enum { SMALL = 4096 };
+
+static inline int covers(const struct target *target, u64 offset) {
+    int64_t distance = (int64_t)offset - target->start;
+    u32 stride = target->stride;
+    return stride & (stride - 1) ? distance % stride == 0 : (distance & ((int64_t)stride - 1)) == 0;
+}
+
+static inline int accepts(const struct probe *probe, struct place place) {
+    const struct target *own = &targets[probe->first_target];
+    u32 low = 0, high = probe->target_count;
+    while (low < high) {
+        u32 middle = (low + high) / 2;
+        if (own[middle].object < place.object) low = middle + 1;
+        else high = middle;
+    }
+    for (; low < probe->target_count && own[low].object == place.object; low++) {
+        if (covers(&own[low], place.offset)) return mark(probe, EXERCISED), mark(probe, SAW_TARGET + low), 1;
+    }
+    int outside = place.object ? probe->flags & ANY_ESCAPED && objects[place.object].flags & ESCAPED : probe->flags & ANY_OUTSIDE;
+    if (outside) mark(probe, EXERCISED), mark(probe, SAW_OUTSIDE);
+    return outside;
+}
+
+// An address says where a pointer is, not where it came from. The two differ only for a pointer that
+// may not be dereferenced: one past the end, out of bounds, or dangling.
+static int is_excused(const struct probe *probe, u64 address, struct place place) {
+    if (probe->flags & UNTRACKED && (!place.object || objects[place.object].flags & ESCAPED)) return 1;
+    if (!(probe->flags & (HELD | MADE))) return 0;
+    struct place before = find(address - 1);
+    if (before.object && accepts(probe, (struct place){before.object, before.offset + 1})) return 1;
+    for (u32 index = 0; index <= probe->target_count; index++) {
+        if (index == probe->target_count && !(probe->flags & ANY_ESCAPED)) break;
+        u32 object = index < probe->target_count ? targets[probe->first_target + index].object : 0;
+        if (probe->flags & MADE) loosen(object, address, address);
+        else if (is_loose(object, address)) return 1;
+    }
+    return probe->flags & MADE;
+}
+
+static inline void check_pointer(u64 probe, u64 address, u64 site) {
+    if ((uintptr_t)(address + SMALL) < 2 * SMALL) return;
+    struct place place = find(address);
+    if (accepts(&probes[probe], place)) return;
+    // This thread's own variables may be new to us.
+    if (!thread.known) return meet_thread(), check_pointer(probe, address, site);
+    if (!is_excused(&probes[probe], address, place)) violate(probe, place.object, place.offset, 0, site);
+}
+
+HOOK void __irflow_pointer(u64 probe, u64 address) {
+    if (header) check_pointer(probe, address, 0);
+}
+
+// `value` is loaded from `address`, or stored there.
+HOOK void __irflow_cell(u64 site, u64 address, u64 value) {
+    if (!header) return;
+    meet_thread();
+    struct place place = find(address);
+    const struct target *cell = &cells[objects[place.object].first_cell];
+    for (u32 left = objects[place.object].cell_count; left; left--, cell++) {
+        if (covers(cell, place.offset)) check_pointer(cell->object, value, site);
+    }
+}
+
+HOOK void __irflow_equal(u64 probe, u64 seen, u64 expected) {
+    if (!header) return;
+    if (seen == expected) mark(&probes[probe], EXERCISED);
+    else violate(probe, 0, seen, expected, 0);
+}

@@ -1,0 +1,116 @@
+// The hooks that follow the lives of objects.
+
+// Larger blocks come fresh from the kernel.
+enum { MAX_CLEARED = 1 << 20 };
+
+static pthread_key_t exit_key;
+
+static _Thread_local struct {
+    int known;
+    u64 deepest;           // no stack object of this thread lies below
+    u64 stack_low, stack_high;
+    u64 callee, name;      // what the call that is under way wants its object to be called
+    u64 freed, freed_size; // for a realloc that is under way
+    u32 freed_object;
+} thread;
+
+void __irflow_statics(void), __irflow_thread_statics(void);
+
+// Fresh memory is cleared, since a stale address in it would look like a fact.
+static void clear(u64 from, u64 to) {
+    if (to > from + MAX_CLEARED) to = from + MAX_CLEARED;
+    for (; from + 8 <= to; from += 8) __builtin_memset_inline((void *)(uintptr_t)from, 0, 8);
+    for (; from < to; from++) *(volatile u8 *)(uintptr_t)from = 0;
+}
+
+static inline void meet_thread(void) {
+    if (thread.known) return;
+    thread.known = 1, thread.deepest = UINT64_MAX;
+    __irflow_thread_statics();
+    pthread_setspecific(exit_key, &thread);
+}
+
+HOOK void __irflow_static(u64 address, u64 size, u64 object) { paint(address, size, object); }
+
+// The library may give two functions one address.
+HOOK void __irflow_library_function(u64 address, u64 size, u64 object) {
+    if (address) paint(address, size, object), loosen(object, address, address);
+}
+
+HOOK void __irflow_stack(u64 address, u64 size, u64 object) {
+    if (!header) return;
+    meet_thread();
+    if (address < thread.deepest) thread.deepest = address;
+    if (objects[object].flags & UNINITIALIZED) clear(address, address + size);
+    paint(address, size, object);
+}
+
+HOOK void __irflow_forget(u64 address) {
+    if (!header) return;
+    struct place place = find(address);
+    thread.freed = address, thread.freed_object = place.offset ? 0 : place.object;
+    thread.freed_size = thread.freed_object ? erase(address, place.object) : 0;
+}
+
+// The caller's stack pointer.
+HOOK u64 __irflow_depth(void) { return (uintptr_t)__builtin_dwarf_cfa(); }
+
+// Ends all stack objects below `depth`, or for 0 below the caller: a jump, a throw or a scope's end left them.
+HOOK void __irflow_unwound(u64 depth) {
+    if (!header) return;
+    meet_thread();
+    if (!depth) depth = (uintptr_t)__builtin_dwarf_cfa();
+    if (!thread.stack_high) {
+        pthread_attr_t attributes;
+        void *low = 0;
+        size_t size = 0;
+        int saved = errno;
+        thread.stack_high = 1;
+        if (!pthread_getattr_np(pthread_self(), &attributes)) pthread_attr_getstack(&attributes, &low, &size), pthread_attr_destroy(&attributes);
+        thread.stack_low = (uintptr_t)low, thread.stack_high = (uintptr_t)low + size + 1, errno = saved;
+    }
+    // On a coroutine's or a handler's own stack, we do not know what is below.
+    if (depth < thread.stack_low || depth >= thread.stack_high || thread.deepest >= depth) return;
+    for (u64 at = thread.deepest > thread.stack_low ? thread.deepest : thread.stack_low; at < depth; at += GRANULE) {
+        struct place place = find(at);
+        if (objects[place.object].flags & ON_STACK && !place.offset) erase(at, place.object);
+    }
+    thread.deepest = depth;
+}
+
+static void on_thread_exit(void *unused) {
+    __irflow_unwound(0);
+    __irflow_unwound(thread.stack_high - 1);
+}
+
+// `flags` are those of the allocator.
+HOOK void __irflow_allocated(u64 address, u64 object, u64 flags) {
+    if (!header) return;
+    if (!address && flags & FREES && thread.freed_object && errno == ENOMEM) paint(thread.freed, thread.freed_size, thread.freed_object);
+    if (!address || !object) return;
+    u64 size = malloc_usable_size((void *)(uintptr_t)address);
+    int grows = flags & FREES && thread.freed;
+    if (flags & UNINITIALIZED && (!grows || thread.freed_object)) clear(address + (grows ? thread.freed_size : 0), address + size);
+    paint(address, size, object);
+}
+
+// A wrapper's object is named by its caller, which says so just before the call.
+HOOK void __irflow_name(u64 callee, u64 object) {
+    if (header) thread.callee = callee, thread.name = object;
+}
+
+HOOK u64 __irflow_named(u64 self, u64 otherwise) {
+    if (!header || thread.callee != self) return otherwise;
+    thread.callee = 0;
+    return thread.name;
+}
+
+// A call through a pointer may be to the library's allocator.
+HOOK void __irflow_calling(u64 callee, u64 first_argument) {
+    if (header && objects[find(callee).object].flags & FREES) __irflow_forget(first_argument);
+}
+
+HOOK void __irflow_called(u64 callee, u64 result, u64 object) {
+    u32 flags = header ? objects[find(callee).object].flags : 0;
+    if (flags & ALLOCATES) __irflow_allocated(result, object, flags);
+}

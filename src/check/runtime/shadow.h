@@ -1,0 +1,107 @@
+// Which object lies at each address.
+//
+// Every 8 bytes have an entry, and a page that one object fills has a single one. An entry holds the
+// object and the offset itself, so there is nothing to allocate or lock, and signal handlers are safe.
+
+enum { GRANULE = 8, PAGE = 4096, REGION_BITS = 24, ADDRESS_BITS = 48 };
+
+struct region {
+    u64 pages[(1 << REGION_BITS) / PAGE], granules[(1 << REGION_BITS) / GRANULE];
+};
+
+struct place {
+    u32 object;
+    u64 offset;
+};
+
+// Where each object's pointers may lie without it being there: where it once was, or strayed to.
+struct hull {
+    u64 inverted_low, high;
+};
+
+static struct region **regions;
+static struct hull *hulls;
+
+// The program may define mmap, or memset, for itself.
+static void *map(u64 size, int flags, int file) {
+#ifdef SYS_mmap2
+    long memory = syscall(SYS_mmap2, 0L, (long)size, (long)(PROT_READ | PROT_WRITE), (long)flags, (long)file, 0L);
+#else
+    long memory = syscall(SYS_mmap, 0L, (long)size, (long)(PROT_READ | PROT_WRITE), (long)flags, (long)file, 0L);
+#endif
+    static const char complaint[] = "irflow's runtime cannot map memory\n";
+    if (memory == -1) syscall(SYS_write, 2L, complaint, sizeof complaint - 1), __builtin_trap();
+    return (void *)memory;
+}
+
+static void *reserve(u64 size) { return map(size, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1); }
+
+static inline struct region *region_at(u64 address) {
+    return address >> ADDRESS_BITS ? 0 : __atomic_load_n(&regions[address >> REGION_BITS], __ATOMIC_ACQUIRE);
+}
+
+static inline u64 *page_of(struct region *region, u64 address) { return &region->pages[address % (1 << REGION_BITS) / PAGE]; }
+
+static inline u64 *granule_of(struct region *region, u64 address) {
+    return &region->granules[address % (1 << REGION_BITS) / GRANULE];
+}
+
+// 36 bits for the offset in granules, 4 for the bytes in use, 24 for the object.
+static inline u64 entry(u32 object, u64 offset, u64 used) { return offset / GRANULE << 28 | used << 24 | object; }
+
+static inline struct place find(u64 address) {
+    struct region *region = region_at(address);
+    if (!region) return (struct place){0, 0};
+    u64 found = LOAD(page_of(region, address)), within = address % PAGE;
+    if (!found) {
+        found = LOAD(granule_of(region, address)), within = address % GRANULE;
+        if (within >= (found >> 24 & 15)) return (struct place){0, 0};
+    }
+    return (struct place){found & 0xFFFFFF, (found >> 28) * GRANULE + within};
+}
+
+static inline void raise_to(u64 *place, u64 value) {
+    for (u64 old = LOAD(place); old < value && !SWAP_IF(place, &old, value);) {}
+}
+
+static inline void loosen(u32 object, u64 low, u64 high) {
+    raise_to(&hulls[object].inverted_low, ~low);
+    raise_to(&hulls[object].high, high);
+}
+
+static inline int is_loose(u32 object, u64 address) {
+    return ~LOAD(&hulls[object].inverted_low) <= address && address <= LOAD(&hulls[object].high);
+}
+
+static struct region *make_region(u64 address) {
+    struct region *region = region_at(address), *none = 0;
+    if (region) return region;
+    region = reserve(sizeof *region);
+    return SWAP_IF(&regions[address >> REGION_BITS], &none, region) ? region : none;
+}
+
+static void paint(u64 start, u64 size, u32 object) {
+    if (!size || start % GRANULE || (start + size) >> ADDRESS_BITS) return loosen(object, start, start + size);
+    for (u64 offset = 0; offset < size;) {
+        u64 address = start + offset, left = size - offset;
+        struct region *region = make_region(address);
+        int is_page = address % PAGE == 0 && left >= PAGE;
+        if (is_page || LOAD(page_of(region, address))) STORE(page_of(region, address), is_page ? entry(object, offset, GRANULE) : 0);
+        if (!is_page) STORE(granule_of(region, address), entry(object, offset, left < GRANULE ? left : GRANULE));
+        offset += is_page ? PAGE : GRANULE;
+    }
+}
+
+// Ends the life of the object that starts here, and gives its size.
+static u64 erase(u64 start, u32 object) {
+    u64 size = 0;
+    for (struct place at; (at = find(start + size)).object == object && at.offset == size;) {
+        struct region *region = region_at(start + size);
+        u64 *page = page_of(region, start + size), *slot = LOAD(page) ? page : granule_of(region, start + size);
+        size += slot == page ? PAGE : LOAD(slot) >> 24 & 15;
+        STORE(slot, 0);
+    }
+    loosen(object, start, start + size);
+    if (objects[object].flags & ESCAPED) loosen(0, start, start + size);
+    return size;
+}

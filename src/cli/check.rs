@@ -1,0 +1,115 @@
+//! `irflow check`.
+
+use std::path::{Path, PathBuf};
+use std::process::Stdio;
+
+use super::execute::{Execution, Workshop};
+use super::session::{Common, Session};
+use super::{Outcome, input};
+use crate::analyses::Facts;
+use crate::check::{Findings, Plan, RUNTIME, Supplied};
+use crate::error::{Error, Result};
+use crate::llvm::Encoding;
+use crate::pointsto::PointsTo;
+use crate::render::check::{CheckReport, Ending};
+use crate::render::claims::Claims;
+use crate::render::{Format, Names, shortened};
+
+/// Run the program, and hold every fact against the run
+///
+/// The program reads standard input, and what it prints goes to standard error. Exits 1 if a fact is
+/// violated.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  irflow check main.c table.c --whole-program --link=-lz -- input.txt")]
+pub struct Check {
+    #[command(flatten)]
+    common: Common,
+
+    /// Check this JSON, as from `irflow points-to` or `irflow callgraph`, in place of irflow's own facts
+    #[arg(long, value_name = "FILE")]
+    claims: Option<PathBuf>,
+
+    #[command(flatten)]
+    execution: Execution,
+}
+
+impl Check {
+    pub fn run(self) -> Result<Outcome> {
+        if matches!(self.common.format, Format::Dot | Format::Svg) {
+            return Err(crate::render::no_graph());
+        }
+        let claims = self.claims.as_deref().map(read_claims).transpose()?;
+        let mut session = self.common.start()?;
+        let workshop = Workshop::new(session.program(), &self.execution)?;
+        let points_to = session.solve();
+        let supplied =
+            claims.map(|(path, claims)| resolve(&session, &points_to, path, &claims)).transpose()?;
+        let plan = session.progress.step("plan", || {
+            Plan::new(&Facts::new(session.program(), &points_to), &session.functions, supplied.as_ref())
+        });
+        let (findings, ending) = watch(&mut session, &points_to, &plan, &workshop, &self.execution)?;
+        let report = CheckReport::new(&Names::new(session.program()), &points_to, &plan, &findings, ending);
+        let outcome = if findings.violations.is_empty() { Outcome::Success } else { Outcome::CheckFailed };
+        session.finish(|| Ok(report)).map(|_| outcome)
+    }
+}
+
+fn read_claims(path: &Path) -> Result<(&Path, Claims)> {
+    Ok((path, Claims::parse(&input::read(path)?).map_err(|cause| Error::input(path.display(), cause))?))
+}
+
+fn resolve(session: &Session, points_to: &PointsTo, path: &Path, claims: &Claims) -> Result<Supplied> {
+    let (supplied, unknown) = claims.resolve(&Names::new(session.program()), points_to);
+    if unknown.is_empty() {
+        return Ok(supplied);
+    }
+    let cause = format!("the program has nothing named {}", shortened(unknown.into_iter()));
+    if supplied.pointers.is_empty() && supplied.calls.is_empty() {
+        return Err(Error::input(path.display(), cause));
+    }
+    session.progress.note(&format!("{}: {cause}", path.display()));
+    Ok(supplied)
+}
+
+/// Builds the program with the plan's hooks, and runs it.
+pub fn watch(
+    session: &mut Session,
+    points_to: &PointsTo,
+    plan: &Plan,
+    workshop: &Workshop,
+    execution: &Execution,
+) -> Result<(Findings, Ending)> {
+    let module = session.progress.step("instrument", || {
+        session.module.instrument(&session.lifted.handles, &plan.hooks);
+        workshop.write("module.bc", &session.module.write(Encoding::Bitcode)?)
+    })?;
+    let log = plan.log(points_to);
+    let mut bytes = log.head.clone();
+    bytes.resize(log.size, 0);
+    let path = workshop.write("log", &bytes)?;
+    let program = session.progress.step("build", || {
+        let (module, runtime) =
+            rayon::join(|| workshop.compile(&module, &["-O0"]), || compile_runtime(workshop, &path));
+        workshop.link(&[module?, runtime?], execution)
+    })?;
+    session.progress.finish();
+    let output = || if session.options.quiet { Stdio::null() } else { std::io::stderr().into() };
+    let ending = session.progress.step("run", || execution.run(&program, output))?;
+    match log.read(plan, &input::read(&path)?) {
+        Some(findings) if findings.started || ending.timed_out => Ok((findings, ending)),
+        Some(_) => Err(Error::Usage(format!(
+            "the program could not start (status {}); if it lacks a shared library, add --link=-Wl,-rpath,FOLDER",
+            ending.exit_status
+        ))),
+        None => Err(Error::Usage("the program wrote over irflow's records, so it has a memory error".into())),
+    }
+}
+
+fn compile_runtime(workshop: &Workshop, log: &Path) -> Result<PathBuf> {
+    let sources = RUNTIME
+        .iter()
+        .map(|(name, text)| workshop.write(name, text.as_bytes()))
+        .collect::<Result<Vec<_>>>()?;
+    let path = format!("-DLOG_PATH={}", super::clang::c_string(log));
+    workshop.compile(&sources[0], &["-O2", "-fno-builtin", "-fno-stack-protector", &path])
+}

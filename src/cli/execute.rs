@@ -1,0 +1,168 @@
+//! Builds a module into a program, and runs it.
+
+use std::ffi::OsString;
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use super::clang;
+use crate::error::{Error, Result};
+use crate::ir::{Program, readable};
+use crate::render::check::Ending;
+
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// How to link and run the program.
+#[derive(clap::Args)]
+pub struct Execution {
+    /// An object, library or linker flag that the program needs, and that is not analysed
+    #[arg(long, value_name = "ARG", allow_hyphen_values = true)]
+    link: Vec<OsString>,
+
+    /// Stop the program after this long, and report what was seen until then
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    timeout: Option<Duration>,
+
+    /// The program's arguments
+    #[arg(last = true, value_name = "ARGS")]
+    arguments: Vec<OsString>,
+}
+
+/// A folder for one program's files, which goes when this does.
+pub struct Workshop {
+    folder: tempfile::TempDir,
+    target: Option<String>,
+    needs_cxx: bool,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.trim_end_matches('s').parse().ok().filter(|&seconds| seconds > 0.0);
+    seconds
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("expected a number of seconds above 0")
+}
+
+impl Workshop {
+    /// Fails if the program cannot run here.
+    pub fn new(program: &Program, execution: &Execution) -> Result<Self> {
+        let (triple, host) = (&program.target.triple, std::env::consts::ARCH);
+        let architecture = triple.split('-').next().unwrap_or("");
+        let is_x86 = |name: &str| matches!(name, "i386" | "i486" | "i586" | "i686" | "x86_64");
+        let runs_here = (architecture == host || is_x86(architecture) && is_x86(host))
+            && triple.contains(std::env::consts::OS);
+        if !triple.is_empty() && !runs_here {
+            return Err(Error::Usage(format!(
+                "the module is for the target {triple}, and cannot run on this {host} machine; compile it for this one"
+            )));
+        }
+        if program.main().is_none() && execution.link.is_empty() {
+            return Err(Error::Usage(NO_MAIN.into()));
+        }
+        let is_cxx = |name: &str| {
+            ["_Z", "__cxa_", "__gxx_", "__dynamic_cast"].iter().any(|start| name.starts_with(start))
+        };
+        let functions = program.functions.values().filter(|it| it.body.is_none()).map(|it| &it.name);
+        let mut undefined = functions
+            .chain(program.globals.values().filter(|it| it.initializer.is_none()).map(|it| &it.name));
+        let folder = tempfile::Builder::new()
+            .prefix("irflow")
+            .tempdir()
+            .map_err(Error::io("make a temporary folder"))?;
+        let target = (!triple.is_empty()).then(|| format!("--target={triple}"));
+        Ok(Self { folder, target, needs_cxx: undefined.any(|name| is_cxx(name)) })
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, bytes: &[u8]) -> Result<PathBuf> {
+        let path = self.path(name);
+        std::fs::write(&path, bytes).map_err(Error::io(format!("write {}", path.display()))).map(|()| path)
+    }
+
+    /// Gives the object file.
+    pub fn compile(&self, source: &Path, flags: &[&str]) -> Result<PathBuf> {
+        let object = source.with_extension("o");
+        let said = finish(self.clang().args(flags).arg("-c").arg(source).arg("-o").arg(&object))?;
+        said.map_or(Ok(object), |said| {
+            Err(Error::Usage(format!("clang cannot compile the program to run it\n{said}")))
+        })
+    }
+
+    /// Gives the program.
+    pub fn link(&self, objects: &[PathBuf], execution: &Execution) -> Result<PathBuf> {
+        let (program, mut command) = (self.path("program"), self.clang());
+        command
+            .args(objects)
+            .args(&execution.link)
+            .args(["-lm", "-pthread"])
+            .args(self.needs_cxx.then_some("-lstdc++"));
+        let has_lld = clang::program().with_file_name("ld.lld").exists();
+        let said = finish(command.args(has_lld.then_some("-fuse-ld=lld")).arg("-o").arg(&program))?;
+        said.map_or(Ok(program), |said| Err(Error::Usage(explain_link_failure(&said))))
+    }
+
+    fn clang(&self) -> Command {
+        let mut command = Command::new(clang::program());
+        command.arg("-w").args(&self.target).stdin(Stdio::null());
+        command
+    }
+}
+
+const NO_MAIN: &str = "the module has no `main` to run; add a file that has one, as an input or with --link";
+
+/// What the command said, if it failed.
+fn finish(command: &mut Command) -> Result<Option<String>> {
+    let output = command.output().map_err(clang::cannot_run())?;
+    Ok((!output.status.success()).then(|| String::from_utf8_lossy(&output.stderr).trim_end().to_owned()))
+}
+
+fn explain_link_failure(said: &str) -> String {
+    let missing = |line: &'_ str| {
+        let (_, name) =
+            line.split_once("undefined symbol: ").or_else(|| line.split_once("undefined reference to `"))?;
+        Some(readable(name.trim_end_matches('\'')).into_owned())
+    };
+    let missing: std::collections::BTreeSet<String> = said.lines().filter_map(missing).collect();
+    if missing.is_empty() {
+        return format!("cannot link the program\n{said}");
+    }
+    if missing.contains("main") {
+        return NO_MAIN.into();
+    }
+    let names = missing.into_iter().collect::<Vec<_>>().join(", ");
+    format!(
+        "the program has undefined symbols: {names}\nadd their source as inputs, or their objects or libraries with --link=FILE or --link=-lNAME"
+    )
+}
+
+impl Execution {
+    /// The program reads our standard input, and all that it prints goes to `output`.
+    pub fn run(&self, program: &Path, output: impl Fn() -> Stdio) -> Result<Ending> {
+        // Ctrl-C ends the program, and we still report. A second handler is refused, which is as well.
+        _ = ctrlc::set_handler(|| INTERRUPTED.store(true, Relaxed));
+        let started = Command::new(program).args(&self.arguments).stdout(output()).stderr(output()).spawn();
+        started.and_then(|child| self.wait(child)).map_err(Error::io("run the program"))
+    }
+
+    fn wait(&self, mut child: Child) -> std::io::Result<Ending> {
+        let (start, mut timed_out) = (Instant::now(), false);
+        loop {
+            if let Some(status) = child.try_wait()? {
+                let exit_status =
+                    status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or_default();
+                return Ok(Ending { exit_status, signal: status.signal(), timed_out });
+            }
+            timed_out = self.timeout.is_some_and(|limit| start.elapsed() >= limit);
+            if timed_out || INTERRUPTED.load(Relaxed) {
+                child.kill()?;
+            }
+            std::thread::sleep(
+                (start.elapsed() / 20).clamp(Duration::from_micros(200), Duration::from_millis(20)),
+            );
+        }
+    }
+}

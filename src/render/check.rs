@@ -1,0 +1,223 @@
+//! What a checked run showed.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use cranelift_entity::EntityRef;
+use serde::Serialize;
+
+use super::constants::Reading;
+use super::text::{count, shortened};
+use super::{Names, Report, Text};
+use crate::check::{Claim, Findings, Plan, Violation};
+use crate::ir::Value;
+use crate::pointsto::constraints::{Location, ObjectId};
+use crate::pointsto::offsets::Offset;
+use crate::pointsto::{PointsTo, essential};
+
+/// Text shows this many violations, and JSON all.
+const SHOWN: usize = 20;
+
+#[derive(Serialize)]
+pub struct CheckReport {
+    /// The facts that the run exercised.
+    facts_checked: usize,
+    facts_claimed: usize,
+    kinds: BTreeMap<&'static str, Tally>,
+    /// Of the pointers and calls that were exercised.
+    targets_claimed: usize,
+    targets_seen: usize,
+    violations: Vec<Entry>,
+    violations_dropped: u64,
+    #[serde(flatten)]
+    ending: Ending,
+}
+
+/// How the program ended.
+#[derive(Clone, Copy, Serialize)]
+pub struct Ending {
+    /// As a shell gives it: 128 more than the signal, if one ended the program.
+    pub exit_status: i32,
+    pub signal: Option<i32>,
+    pub timed_out: bool,
+}
+
+#[derive(Default, Serialize)]
+struct Tally {
+    claimed: usize,
+    checked: usize,
+}
+
+#[derive(Serialize)]
+struct Entry {
+    kind: &'static str,
+    function: Option<String>,
+    position: Option<String>,
+    line: Option<u32>,
+    claim: String,
+    seen: String,
+    count: u64,
+}
+
+struct Writer<'a> {
+    names: &'a Names<'a>,
+    points_to: &'a PointsTo,
+    plan: &'a Plan,
+}
+
+/// `None` for a probe that claims nothing.
+fn kind(claim: &Claim) -> Option<&'static str> {
+    Some(match claim {
+        Claim::Stray(_) => return None,
+        Claim::Pointer { .. } | Claim::Named { .. } => "points-to",
+        Claim::Call { .. } => "call",
+        Claim::Constant(_) => "constant",
+        Claim::Dead(_) => "dead-block",
+        Claim::Redundant(_) => "redundant-load",
+    })
+}
+
+impl CheckReport {
+    pub fn new(
+        names: &Names,
+        points_to: &PointsTo,
+        plan: &Plan,
+        findings: &Findings,
+        ending: Ending,
+    ) -> Self {
+        let (mut kinds, mut targets_claimed, mut targets_seen) = (BTreeMap::<_, Tally>::new(), 0, 0);
+        for (kind, seen) in
+            plan.probes.iter().zip(&findings.seen).filter_map(|(it, seen)| Some((kind(&it.claim)?, seen)))
+        {
+            let tally = kinds.entry(kind).or_default();
+            tally.claimed += 1;
+            if seen.exercised {
+                tally.checked += 1;
+                targets_claimed += seen.targets_claimed;
+                targets_seen += seen.targets_seen;
+            }
+        }
+        let writer = Writer { names, points_to, plan };
+        Self {
+            facts_checked: kinds.values().map(|tally| tally.checked).sum(),
+            facts_claimed: kinds.values().map(|tally| tally.claimed).sum(),
+            kinds,
+            targets_claimed,
+            targets_seen,
+            violations: findings.violations.iter().filter_map(|violation| writer.entry(violation)).collect(),
+            violations_dropped: findings.dropped,
+            ending,
+        }
+    }
+}
+
+impl Writer<'_> {
+    fn entry(&self, violation: &Violation) -> Option<Entry> {
+        let (names, site, claim) = (self.names, violation.site, &self.plan.probes[violation.probe].claim);
+        let (words, seen) = self.words(claim, violation)?;
+        Some(Entry {
+            kind: kind(claim)?,
+            function: site.map(|site| names.function(site.function)),
+            position: site.and_then(|site| names.position(site)),
+            line: site.and_then(|site| names.program.inst(site).location).map(|location| location.line),
+            claim: words,
+            seen,
+            count: violation.count,
+        })
+    }
+
+    /// The claim, and what was seen instead.
+    fn words(&self, claim: &Claim, violation: &Violation) -> Option<(String, String)> {
+        let (names, site) = (self.names, violation.site);
+        let offset = i64::try_from(violation.seen).map_or(Offset::ANY, Offset::exactly);
+        let target = || self.target(Location { object: violation.object, offset });
+        let subject = || site.map(|site| names.operand(site.function, Value::Inst(site.inst)));
+        let spell = |bits: u128| {
+            site.map(|site| Reading::of_ir(names.program, names.program.inst(site).ty).spell(bits))
+        };
+        Some(match claim {
+            Claim::Stray(_) => return None,
+            &Claim::Pointer { value, targets, .. } => {
+                let targets = self.set(self.points_to.locations(targets).collect());
+                (format!("{} points to {targets}", names.operand(site?.function, value)), target())
+            }
+            Claim::Named { name, targets } => {
+                (format!("{name} points to {}", self.set(targets.clone())), target())
+            }
+            Claim::Call { callees, external } => {
+                let all = callees
+                    .iter()
+                    .map(|&callee| names.function(callee))
+                    .chain(external.then(|| "external".into()));
+                (
+                    format!("the call reaches {{{}}}", shortened(all.collect::<BTreeSet<_>>().into_iter())),
+                    target(),
+                )
+            }
+            &Claim::Constant(bits) => {
+                (format!("{} is {}", subject()?, spell(bits)?), spell(violation.seen.into())?)
+            }
+            &Claim::Dead(block) => {
+                (format!("block {} never runs", names.block(site?.function, block)), "it ran".into())
+            }
+            &Claim::Redundant(source) => {
+                let earlier = names.position(crate::ir::Site { inst: source, ..site? });
+                let earlier =
+                    earlier.map_or("its last access".into(), |position| format!("the access at {position}"));
+                let seen =
+                    format!("{}, not {}", spell(violation.seen.into())?, spell(violation.expected.into())?);
+                (format!("{} is unchanged since {earlier}", subject()?), seen)
+            }
+        })
+    }
+
+    fn target(&self, Location { object, offset }: Location) -> String {
+        let offset = if object == ObjectId::EXTERNAL { Offset::ZERO } else { offset };
+        self.names.target(self.plan.objects.all[object.index()].kind, offset)
+    }
+
+    fn set(&self, locations: Vec<Location>) -> String {
+        let names: BTreeSet<_> =
+            essential(locations).into_iter().map(|location| self.target(location)).collect();
+        format!("{{{}}}", shortened(names.into_iter()))
+    }
+}
+
+impl Report for CheckReport {
+    fn text(&self, out: &mut Text) {
+        for entry in self.violations.iter().take(SHOWN) {
+            let place = entry.position.as_ref().or(entry.function.as_ref());
+            out.heading(&format!(
+                "{}: violation, {}",
+                place.map_or("", String::as_str),
+                count(entry.count as usize, "time")
+            ));
+            out.row(&["claimed", &entry.claim]);
+            out.row(&["seen", &entry.seen]);
+        }
+        let more = if self.violations.len() > SHOWN { "; --format json lists all" } else { "" };
+        let least = if self.violations_dropped > 0 { "more than " } else { "" };
+        let violations = count(self.violations.len(), "violation");
+        out.heading(&format!(
+            "{least}{violations} in {} that the run exercised{more}",
+            count(self.facts_checked, "fact")
+        ));
+        for (kind, Tally { claimed, checked }) in &self.kinds {
+            out.row(&[kind, &format!("{checked} of {claimed}")]);
+        }
+        if self.targets_claimed > 0 {
+            let share = 100.0 * self.targets_seen as f64 / self.targets_claimed as f64;
+            out.row(&[
+                "targets seen",
+                &format!("{} of {} claimed ({share:.0}%)", self.targets_seen, self.targets_claimed),
+            ]);
+        }
+        out.row(&[
+            "the program",
+            &match self.ending {
+                Ending { timed_out: true, .. } => "was stopped at the timeout".into(),
+                Ending { signal: Some(signal), .. } => format!("was ended by signal {signal}"),
+                Ending { exit_status, .. } => format!("exited with status {exit_status}"),
+            },
+        ]);
+    }
+}
