@@ -4,6 +4,15 @@ use std::borrow::Cow;
 
 /// The text as UTF-8 without a byte-order mark. Bytes of other 8-bit encodings pass unchanged.
 pub fn decode(bytes: &[u8]) -> Result<Cow<'_, [u8]>, &'static str> {
+    let text = as_utf8(bytes)?;
+    if text.contains(&b'\n') || !text.contains(&b'\r') {
+        return Ok(text);
+    }
+    // Lines that end in a bare carriage return would all be part of the first comment.
+    Ok(text.iter().map(|&byte| if byte == b'\r' { b'\n' } else { byte }).collect())
+}
+
+fn as_utf8(bytes: &[u8]) -> Result<Cow<'_, [u8]>, &'static str> {
     match bytes {
         [0xEF, 0xBB, 0xBF, rest @ ..] => Ok(rest.into()),
         [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => Err("the text is UTF-32; save it as UTF-8"),
