@@ -4,12 +4,12 @@
 //! endless memory. Its state is lost by then, and all that is left to do is to say why and exit.
 //! Only the command line installs this: a library has no business ending its host.
 
-use std::ffi::{CStr, c_char, c_int};
+use std::ffi::{CStr, CString, c_char, c_int};
 use std::ptr::null_mut;
 use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering::SeqCst};
 
 static INSTALLED: AtomicBool = AtomicBool::new(false);
-/// What to say if LLVM crashes now; null when no input is being read.
+/// What to say if LLVM crashes now; null when no input can be to blame.
 static LAST_WORDS: AtomicPtr<c_char> = AtomicPtr::new(null_mut());
 
 const CRASHES: [c_int; 6] =
@@ -29,22 +29,51 @@ pub fn install() {
     unsafe { llvm_sys::error_handling::LLVMInstallFatalErrorHandler(Some(on_fatal_error)) };
 }
 
-/// Blames crashes on an input for as long as it lives.
-pub(super) struct Reading(Option<std::ffi::CString>);
+/// Blames crashes on an input, and limits memory, for as long as it lives.
+pub(super) struct Reading {
+    afterwards: *mut c_char,
+    old_limit: Option<libc::rlimit>,
+}
 
-pub(super) fn reading(name: &str) -> Reading {
-    let words = format!("error: {name}: the file is damaged or nested too deeply: LLVM crashed on it\n");
-    let words = std::ffi::CString::new(words).ok().filter(|_| INSTALLED.load(SeqCst));
-    if let Some(words) = &words {
-        LAST_WORDS.store(words.as_ptr().cast_mut(), SeqCst);
+pub(super) fn reading(name: &str, bytes: &[u8]) -> Option<Reading> {
+    if !INSTALLED.load(SeqCst) {
+        return None;
     }
-    Reading(words)
+    // Never freed: a handler on another thread may be reading it.
+    let words = |cause: &str| {
+        CString::new(format!("error: {}: {cause}\n", name.replace(char::is_control, "?")))
+            .map_or(null_mut(), CString::into_raw)
+    };
+    let before =
+        LAST_WORDS.swap(words("the file is damaged or nested too deeply: LLVM crashed on it"), SeqCst);
+    if !super::is_bitcode(bytes) {
+        return Some(Reading { afterwards: before, old_limit: None });
+    }
+    // Bitcode can put any node where a string belongs. That passes the verifier and crashes its first user.
+    let afterwards = words("crashed after reading it: the bitcode is damaged, or this is a bug in irflow");
+    Some(Reading { afterwards, old_limit: limit_growth((1 << 30) + 256 * bytes.len() as libc::rlim_t) })
+}
+
+/// Lets the heap grow by only so many bytes, and returns the old limit. Does nothing except on Linux.
+fn limit_growth(bytes: libc::rlim_t) -> Option<libc::rlimit> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let used = status.lines().find_map(|line| line.strip_prefix("VmData:")?.strip_suffix("kB"))?;
+    let wanted = used.trim().parse::<libc::rlim_t>().ok()? * 1024 + bytes;
+    let mut old = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: both calls only use the struct that they are given.
+    let is_set = unsafe {
+        libc::getrlimit(libc::RLIMIT_DATA, &mut old) == 0
+            && libc::setrlimit(libc::RLIMIT_DATA, &libc::rlimit { rlim_cur: wanted.min(old.rlim_cur), ..old })
+                == 0
+    };
+    is_set.then_some(old)
 }
 
 impl Drop for Reading {
     fn drop(&mut self) {
-        if self.0.is_some() {
-            LAST_WORDS.store(null_mut(), SeqCst);
+        LAST_WORDS.store(self.afterwards, SeqCst);
+        if let Some(old) = &self.old_limit {
+            unsafe { libc::setrlimit(libc::RLIMIT_DATA, old) };
         }
     }
 }

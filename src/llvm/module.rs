@@ -41,12 +41,12 @@ impl Module {
     /// Parses and verifies text or bitcode, and links it in. Returns whether unusable debug
     /// information had to be dropped.
     pub fn add(&mut self, name: &str, bytes: &[u8]) -> Result<bool> {
-        let _reading = guard::reading(name);
+        let _reading = guard::reading(name, bytes);
         let parsed = self.parse(name, bytes).map_err(|cause| Error::input(name, cause))?;
         let mut dropped = false;
-        if let Some(fault) =
-            unsafe { ffi::take_message(ffi::irflow_verify(parsed.as_mut_ptr(), &mut dropped)) }
-        {
+        let verify = |dropped| unsafe { ffi::take_message(ffi::irflow_verify(parsed.as_mut_ptr(), dropped)) };
+        // Dropping debug information misses what hangs in the wrong place, so look again.
+        if let Some(fault) = verify(&raw mut dropped).or_else(|| dropped.then(|| verify(null_mut()))?) {
             return Err(Error::input(name, format!("the module is invalid: {}", first_lines(&fault))));
         }
         let Some(linked) = &self.inner else {
