@@ -60,9 +60,19 @@ pub fn render(report: &impl Report, format: Format) -> Result<String> {
         }
         Format::Json => {
             let json = serde_json::to_string_pretty(&Versioned { schema: 1, report });
-            Ok(json.expect("reports have only strings as keys") + "\n")
+            Ok(fully_escaped(json.expect("reports have only strings as keys")) + "\n")
         }
         Format::Dot => Ok(diagram()?.dot()),
         Format::Svg => diagram()?.svg(),
     }
+}
+
+/// serde escapes only the controls that JSON forbids, and a terminal obeys others too.
+fn fully_escaped(json: String) -> String {
+    let is_missed = |letter: char| letter > '~' && text::is_unprintable(letter);
+    if !json.contains(is_missed) {
+        return json;
+    }
+    let spell = |letter| if is_missed(letter) { format!("\\u{:04x}", letter as u32) } else { letter.into() };
+    json.chars().map(spell).collect()
 }

@@ -17,12 +17,19 @@ pub struct Text {
 
 /// Spells out control characters, so that a name from the program cannot steer a terminal.
 pub fn printable(text: &str) -> Cow<'_, str> {
-    if !text.contains(char::is_control) {
+    if !text.contains(is_unprintable) {
         return text.into();
     }
-    let spell =
-        |letter: char| if letter.is_control() { letter.escape_default().to_string() } else { letter.into() };
+    let spell = |letter: char| {
+        if is_unprintable(letter) { letter.escape_default().to_string() } else { letter.into() }
+    };
     text.chars().map(spell).collect::<String>().into()
+}
+
+/// Control characters, those that reorder a line, and the two that XML forbids.
+pub(super) fn is_unprintable(letter: char) -> bool {
+    letter.is_control()
+        || matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
 }
 
 /// `1 call`, `2 calls`.
