@@ -86,7 +86,12 @@ impl<'a> Names<'a> {
                 None if self.program.globals[global].name.starts_with("_Z") => {
                     readable(&self.program.globals[global].name).into()
                 }
-                None => variable.map_or(&self.program.globals[global].name, |it| &it.name).clone(),
+                None => {
+                    let symbol = &self.program.globals[global].name;
+                    // The linker tells the statics of two files apart by a number after a dot.
+                    let is_numbered = symbol.rsplit_once('.').is_some_and(|(_, n)| n.parse::<u32>().is_ok());
+                    variable.filter(|_| !is_numbered).map_or(symbol, |it| &it.name).clone()
+                }
             },
             (_, Some(variable)) => self.variable(self.owner(kind), variable),
             (ObjectKind::Stack(site), _) => {
