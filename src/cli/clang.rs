@@ -52,7 +52,9 @@ pub fn compile(path: &Path, text: Option<&[u8]>, language: Language, flags: &[St
     let output = command.output().map_err(cannot_run())?;
     if !output.status.success() {
         let said = String::from_utf8_lossy(&output.stderr);
-        return Err(Error::input(path.display(), format!("clang cannot compile it\n{}", said.trim_end())));
+        let language = if let Language::C = language { "C" } else { "C++" };
+        let cause = format!("clang cannot compile it as {language}\n{}", said.trim_end());
+        return Err(Error::input(path.display(), cause));
     }
     Ok(output.stdout)
 }
