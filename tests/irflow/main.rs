@@ -1,0 +1,15 @@
+//! Tests of irflow from the outside: the built binary and the public API, one module a topic.
+
+mod alias;
+mod api;
+mod bad_inputs;
+mod commands;
+mod hostile_names;
+mod inputs;
+mod lifting;
+mod options;
+mod passes;
+mod programs;
+mod samples;
+mod support;
+mod terminal;

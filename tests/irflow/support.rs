@@ -1,0 +1,190 @@
+//! Runs irflow and LLVM's tools in a scratch folder.
+
+use std::fs::{self, File};
+use std::io::{Read, Seek, Write};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+/// Every command that prints a report.
+pub const REPORTS: [&str; 8] =
+    ["analyze", "cfg", "normalize", "points-to", "alias", "alias --stats", "callgraph", "dataflow constants"];
+/// Those whose report is a graph.
+pub const GRAPHS: [&str; 4] = ["cfg", "points-to", "callgraph", "dataflow constants"];
+
+/// Only there so that a hang fails its test, rather than stall the suite.
+pub const HUNG: Duration = Duration::from_secs(120);
+
+/// The working folder of one test. Arguments are split as a shell would, and name files in it.
+pub struct Folder(TempDir);
+
+/// A process that has ended.
+#[derive(Debug)]
+pub struct Run {
+    #[expect(dead_code, reason = "it is for the messages of failed assertions")]
+    command: String,
+    /// `None` if a signal ended it.
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    /// With a copy of each file of `c-samples`.
+    pub fn with_samples() -> Self {
+        let folder = Self::new();
+        files("c-samples").iter().for_each(|sample| _ = folder.copy(sample));
+        folder
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    /// Copies a file of the project in, and returns its name.
+    pub fn copy(&self, file: impl AsRef<Path>) -> String {
+        let name = file.as_ref().file_name().unwrap().to_str().unwrap();
+        self.write(name, fs::read(project(&file)).unwrap());
+        name.into()
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        fs::write(self.path(name), contents).unwrap();
+    }
+
+    pub fn bytes(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
+    pub fn text(&self, name: &str) -> String {
+        String::from_utf8(self.bytes(name)).unwrap()
+    }
+
+    pub fn command(&self, program: impl AsRef<Path>, arguments: &str) -> Command {
+        let mut command = Command::new(program.as_ref());
+        command.args(shell_words::split(arguments).unwrap()).current_dir(&self.0);
+        for setting in ["CLICOLOR", "CLICOLOR_FORCE", "NO_COLOR", "IRFLOW_CLANG"] {
+            command.env_remove(setting);
+        }
+        command
+    }
+
+    pub fn irflow_command(&self, arguments: &str) -> Command {
+        self.command(env!("CARGO_BIN_EXE_irflow"), arguments)
+    }
+
+    pub fn irflow(&self, arguments: &str) -> Run {
+        self.pipe(b"", arguments)
+    }
+
+    /// Runs irflow with this standard input.
+    pub fn pipe(&self, input: &[u8], arguments: &str) -> Run {
+        Run::of(&mut self.irflow_command(arguments), input)
+    }
+
+    #[track_caller]
+    pub fn json(&self, arguments: &str) -> Value {
+        serde_json::from_str(&self.irflow(&format!("{arguments} --format json")).ok()).unwrap()
+    }
+
+    /// Runs a tool of the LLVM that irflow was built with.
+    pub fn llvm(&self, tool: &str, arguments: &str) -> Run {
+        Run::of(&mut self.command(Path::new(env!("IRFLOW_LLVM_BINDIR")).join(tool), arguments), b"")
+    }
+
+    /// Also fails for invalid debug information, which `opt` only warns of.
+    #[track_caller]
+    pub fn verify(&self, module: &str) {
+        let run = self.llvm("opt", &format!("-passes=verify -disable-output {module}"));
+        assert!(run.code == Some(0) && run.stderr.is_empty(), "{run:#?}");
+    }
+
+    /// Builds a program with clang, and runs it.
+    #[track_caller]
+    pub fn execute(&self, arguments: &str) -> Run {
+        self.llvm("clang", &format!("-w {arguments} -o program")).ok();
+        Run::of(&mut self.command(self.path("program"), ""), b"")
+    }
+}
+
+impl Run {
+    pub fn of(command: &mut Command, input: &[u8]) -> Self {
+        let [mut stdin, stdout, stderr] = [(); 3].map(|()| tempfile::tempfile().unwrap());
+        stdin.write_all(input).and_then(|()| stdin.rewind()).unwrap();
+        command.stdin(stdin).stdout(stdout.try_clone().unwrap()).stderr(stderr.try_clone().unwrap());
+        let mut child = command.spawn().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
+        let start = Instant::now();
+        while child.try_wait().unwrap().is_none() && start.elapsed() < HUNG {
+            std::thread::sleep(Duration::from_millis(2));
+        }
+        _ = child.kill();
+        let code = child.wait().unwrap().code();
+        Self { command: format!("{command:?}"), code, stdout: contents(stdout), stderr: contents(stderr) }
+    }
+
+    /// The standard output of a run that must have succeeded.
+    #[track_caller]
+    pub fn ok(self) -> String {
+        assert_eq!(self.code, Some(0), "{self:#?}");
+        self.stdout
+    }
+
+    /// Asserts exit code 2, no result, and a message with all these words.
+    #[track_caller]
+    pub fn refused(&self, words: &[&str]) {
+        assert!(self.code == Some(2) && self.stdout.is_empty(), "{self:#?}");
+        for word in ["error:"].iter().chain(words) {
+            assert!(self.stderr.contains(word), "the message lacks `{word}`: {self:#?}");
+        }
+    }
+}
+
+fn contents(mut file: File) -> String {
+    let mut bytes = Vec::new();
+    file.rewind().and_then(|()| file.read_to_end(&mut bytes)).unwrap();
+    String::from_utf8_lossy(&bytes).into_owned()
+}
+
+pub fn project(path: impl AsRef<Path>) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// The files in a folder of the project, sorted.
+pub fn files(folder: &str) -> Vec<PathBuf> {
+    let mut files: Vec<_> = fs::read_dir(project(folder)).unwrap().map(|it| it.unwrap().path()).collect();
+    files.sort();
+    files
+}
+
+/// Checks each file with one of these extensions in a folder of its own, and then names all that failed.
+pub fn check_each(folder: &str, extensions: &[&str], check: impl Fn(&Folder, &str)) {
+    let mut cases = files(folder);
+    // `a.unseen.c` is a part of `a.c`, and no case itself.
+    cases.retain(|case| {
+        let name = case.file_name().unwrap().to_str().unwrap();
+        name.split_once('.').is_some_and(|(_, extension)| extensions.contains(&extension))
+    });
+    assert!(!cases.is_empty(), "{folder} has no cases");
+    cases.retain(|case| {
+        let folder = Folder::new();
+        catch_unwind(AssertUnwindSafe(|| check(&folder, &folder.copy(case)))).is_err()
+    });
+    assert!(cases.is_empty(), "failed: {cases:#?}");
+}
+
+/// The text that a well-formed SVG shows.
+#[track_caller]
+pub fn svg_text(svg: &str) -> String {
+    let document = roxmltree::Document::parse(svg).unwrap();
+    assert_eq!(document.root_element().tag_name().name(), "svg");
+    document.descendants().filter(|node| node.has_tag_name("tspan")).filter_map(|node| node.text()).collect()
+}
