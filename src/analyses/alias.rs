@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::numbering::Numbering;
+use super::numbering::{Base, Numbering};
 use super::{Context, loads};
 use crate::ir::{Inst, Op, Site, Value};
 use crate::pointsto::Marker;
@@ -78,10 +78,8 @@ fn equal(context: Context, numbering: &Numbering, a: Value, b: Value) -> Answer 
     // Null is not tracked, so a pointer with no target equals any other that may be null.
     let is_empty = |targets| points_to.locations(targets).next().is_none();
     let may_be_null = |value| match numbering.number(value).base {
-        super::numbering::Base::Value(base) => !matches!(body.definition(base), Some(Op::Alloca { .. })),
-        _ => points_to
-            .locations(points_to.targets(function, value))
-            .any(|it| it == crate::pointsto::constraints::Location::EXTERNAL),
+        Base::Value(base) => !matches!(body.definition(base), Some(Op::Alloca { .. })),
+        _ => points_to.is_external(points_to.targets(function, value)),
     };
     let both_null = (is_empty(x) || is_empty(y)) && may_be_null(a) && may_be_null(b);
     if both_null || points_to.may_equal(program, x, y) { Answer::May } else { Answer::No }

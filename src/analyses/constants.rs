@@ -1,233 +1,186 @@
-//! Conditional constant propagation, through memory.
+//! Conditional constant propagation. Instructions are evaluated by LLVM's language reference.
 //!
-//! The state maps values, promoted locals and memory cells to their bits; what is missing is top, and
-//! a point that no execution reaches is bottom. A store sets its own cell and forgets all that mod/ref
-//! says it may change. Uninitialised memory and `undef` are top, never "whatever suits".
+//! `None` means that we leave the result alone: it is undefined, or it is a NaN or a subnormal
+//! number, whose bits depend on the target. A result that a flag would make poison may be any value,
+//! so we give the one that wraps.
 
-use cranelift_entity::SecondaryMap;
+use std::cmp::Ordering;
 
-use super::numbering::{Base, Cell, Number, Numbering};
-use super::{Context, fold};
-use crate::dataflow::{Analysis, Direction};
-use crate::ir::{
-    Access, Block, ConstId, ConstantKind, Inst, Op, Place, Symbol, TypeId, TypeKind, Value, truncate,
-};
-use crate::lattice::{Agreed, Lift};
-use crate::pointsto::constraints::ObjectKind;
-use crate::pointsto::offsets::{Offset, Region};
+use super::values::{Domain, Values};
+use crate::ir::{BinaryOp, CastOp, Predicate, Relation, TypeKind, sign_extend, truncate};
 
-/// Each write looks at every known cell, so a function that fills a large table must not track them all.
-const MAX_CELLS: usize = 512;
+pub type Constants<'a> = Values<'a, Bits>;
 
-/// A promoted local is keyed by its `alloca`.
-pub type Known = (Agreed<Inst, u128>, Agreed<Cell, u128>);
+/// One number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Bits(pub u128);
 
-pub struct Constants<'a> {
-    context: Context<'a>,
-    pub numbering: &'a Numbering<'a>,
-    /// The values that are still of use when their block has ended.
-    lasting: SecondaryMap<Inst, bool>,
-}
-
-impl Analysis for Constants<'_> {
-    type State = Lift<Known>;
-
-    const DIRECTION: Direction = Direction::Forward;
-
-    fn bottom(&self) -> Self::State {
-        Lift::Bottom
-    }
-
-    fn boundary(&self) -> Self::State {
-        Lift::Value(Known::default())
-    }
-
-    fn transfer(&self, state: &mut Self::State, inst: Inst) {
-        let Lift::Value(known) = state else { return };
-        if self.context.may_write(inst) {
-            known.1.retain(|cell| !self.numbering.may_change(inst, cell));
-        }
-        match self.context.body.insts[inst].op {
-            Op::Phi(_) | Op::LocalPhi { .. } => {}
-            Op::WriteLocal { slot, value } => known.0.set(slot, self.value(known, value)),
-            Op::Store { value, access: Access::Plain, .. } => {
-                if let Some(cell) = self.numbering.cell(inst) {
-                    known
-                        .1
-                        .set(cell, self.value(known, value).filter(|_| known.1.entries().len() < MAX_CELLS));
-                }
-            }
-            _ => known.0.set(inst, self.evaluate(known, inst)),
-        }
-    }
-
-    fn cross(&self, state: &mut Self::State, from: Block, to: Block) {
-        let (Lift::Value(known), body) = (&mut *state, self.context.body) else { return };
-        if self.only_successor(known, from).is_some_and(|taken| taken != to) {
-            *state = Lift::Bottom;
-            return;
-        }
-        let arriving = |phi: Inst| body.insts[phi].op.incoming().find(|&(block, _)| block == from)?.1;
-        let phis = body.phis(to).filter(|&phi| body.is_real(phi));
-        let phis: Vec<_> =
-            phis.map(|phi| (phi, arriving(phi).and_then(|value| self.value(known, value)))).collect();
-        known.0.retain(|&inst| {
-            self.lasting[inst] && body.dominators.strictly_dominates(body.insts[inst].block, to)
-        });
-        known.1.retain(|cell| self.numbering.survives_into(cell.address.base, to));
-        phis.into_iter().for_each(|(phi, bits)| known.0.set(phi, bits));
-    }
-}
-
-impl<'a> Constants<'a> {
-    pub fn new(context: Context<'a>, numbering: &'a Numbering<'a>) -> Self {
-        let body = context.body;
-        let mut lasting = body.promoted.clone();
-        for (_, data) in body.reachable_insts() {
-            data.op.for_each_operand(|operand| match operand {
-                Value::Inst(used) if body.insts[used].block != data.block || data.op.is_phi() => {
-                    lasting[used] = true
-                }
-                _ => {}
-            });
-        }
-        for binding in &body.bindings {
-            if let Place::Value(Value::Inst(named)) = binding.place {
-                lasting[named] = true;
-            }
-        }
-        Self { context, numbering, lasting }
-    }
-
-    pub fn value(&self, known: &Known, value: Value) -> Option<u128> {
-        match value {
-            Value::Inst(inst) => known.0.get(&inst).copied(),
-            Value::Const(id) => match self.context.program.constants[id] {
-                crate::ir::Constant { ty, kind: ConstantKind::Bits(bits) } => self.fitting(ty, bits),
-                _ => None,
-            },
-            Value::Param(_) => None,
-        }
-    }
-
-    /// Where the block goes, if its branch or switch is on a constant.
-    pub fn only_successor(&self, known: &Known, block: Block) -> Option<Block> {
-        let body = self.context.body;
-        let index = match &body.insts[body.terminator(block)].op {
-            &Op::Branch { condition } => usize::from(self.value(known, condition)? == 0),
-            Op::Switch { value, cases } => {
-                let bits = Some(self.value(known, *value)?);
-                cases
-                    .iter()
-                    .position(|&case| self.value(known, Value::Const(case)) == bits)
-                    .map_or(0, |case| case + 1)
-            }
-            _ => return None,
-        };
-        Some(body.blocks[block].successors[index])
-    }
-
-    /// What `size` bytes of memory hold. `ty` is the type that they are read as, if that matters.
-    pub fn memory(&self, known: &Known, address: Number, size: u32, ty: Option<TypeId>) -> Option<u128> {
-        let cells = known.1.entries().iter().filter(|(cell, _)| cell.address.base == address.base);
-        let mut parts = cells.filter_map(|(cell, bits)| {
-            self.part(
-                (cell.ty, *bits),
-                address.offset.checked_sub(cell.address.offset)?.try_into().ok()?,
-                size,
-                ty,
-            )
-        });
-        parts.next().or_else(|| {
-            self.initial(self.unchanging(address, size)?, address.offset.try_into().ok()?, size, ty)
-        })
-    }
-
-    fn evaluate(&self, known: &Known, inst: Inst) -> Option<u128> {
-        let Context { program, body, .. } = self.context;
-        let data = &body.insts[inst];
-        let (value, kind) = (|it| self.value(known, it), |it| program.types[program.type_of(body, it)].kind);
-        let bits = match data.op {
-            Op::ReadLocal { slot, .. } => known.0.get(&slot).copied(),
-            Op::Load { access: Access::Plain, .. } => {
-                let cell = self.numbering.cell(inst).filter(|cell| cell.size <= 16)?;
-                self.memory(known, cell.address, cell.size, Some(cell.ty))
-            }
-            Op::Binary { op, left, right } => fold::binary(op, kind(left), value(left), value(right)),
-            Op::Compare { predicate, left, right } => {
-                fold::compare(predicate, kind(left), value(left)?, value(right)?)
-            }
-            Op::Cast { op, value: from } => {
-                fold::cast(op, kind(from), program.types[data.ty].kind, value(from)?)
-            }
-            Op::Select { condition, yes, no } => match value(condition) {
-                Some(condition) => value(if condition == 0 { no } else { yes }),
-                None => value(yes).filter(|&bits| Some(bits) == value(no)),
-            },
-            _ => None,
-        };
-        self.fitting(data.ty, bits?)
-    }
-
+impl Domain for Bits {
     /// Of pointers we track only null: other bits would not say what the pointer may access.
-    fn fitting(&self, ty: TypeId, bits: u128) -> Option<u128> {
-        match self.context.program.types[ty].kind {
-            TypeKind::Int(_) | TypeKind::Float32 | TypeKind::Float64 => Some(bits),
-            TypeKind::Pointer => Some(bits).filter(|&bits| bits == 0),
-            TypeKind::Void | TypeKind::Other => None,
+    fn of(ty: TypeKind, bits: u128) -> Option<Self> {
+        (ty != TypeKind::Other && (ty != TypeKind::Pointer || bits == 0)).then_some(Self(bits))
+    }
+
+    fn exact(self, _: TypeKind) -> Option<u128> {
+        Some(self.0)
+    }
+
+    fn binary(op: BinaryOp, ty: TypeKind, left: Option<Self>, right: Option<Self>) -> Option<Self> {
+        binary(op, ty, left.map(|it| it.0), right.map(|it| it.0)).map(Self)
+    }
+
+    fn compare(predicate: Predicate, ty: TypeKind, left: Self, right: Self) -> Option<bool> {
+        compare(predicate, ty, left.0, right.0)
+    }
+
+    fn cast(op: CastOp, from: TypeKind, to: TypeKind, value: Option<Self>) -> Option<Self> {
+        Self::of(to, cast(op, from, to, value?.0)?)
+    }
+}
+
+fn binary(op: BinaryOp, ty: TypeKind, left: Option<u128>, right: Option<u128>) -> Option<u128> {
+    let TypeKind::Int(width) = ty else { return float_binary(op, ty, left?, right?) };
+    let absorbing = match op {
+        BinaryOp::Mul | BinaryOp::And => Some(0),
+        BinaryOp::Or => Some(truncate(u128::MAX, width)),
+        _ => None,
+    };
+    if absorbing.is_some() && (left == absorbing || right == absorbing) {
+        return absorbing;
+    }
+    integer_binary(op, width, left?, right?).map(|bits| truncate(bits, width))
+}
+
+fn integer_binary(op: BinaryOp, width: u32, a: u128, b: u128) -> Option<u128> {
+    let (signed_a, signed_b) = (sign_extend(a, width), sign_extend(b, width));
+    let overflows = signed_b == -1 && a == 1 << (width - 1);
+    let shift = u32::try_from(b).ok().filter(|&shift| shift < width);
+    Some(match op {
+        BinaryOp::Add => a.wrapping_add(b),
+        BinaryOp::Sub => a.wrapping_sub(b),
+        BinaryOp::Mul => a.wrapping_mul(b),
+        BinaryOp::UDiv => a.checked_div(b)?,
+        BinaryOp::URem => a.checked_rem(b)?,
+        BinaryOp::SDiv if !overflows => signed_a.checked_div(signed_b)? as u128,
+        BinaryOp::SRem if !overflows => signed_a.checked_rem(signed_b)? as u128,
+        BinaryOp::Shl => a << shift?,
+        BinaryOp::LShr => a >> shift?,
+        BinaryOp::AShr => (signed_a >> shift?) as u128,
+        BinaryOp::And => a & b,
+        BinaryOp::Or => a | b,
+        BinaryOp::Xor => a ^ b,
+        _ => return None,
+    })
+}
+
+/// A `double` has over twice the digits of a `float`, so rounding twice gives what rounding once does.
+fn float_binary(op: BinaryOp, ty: TypeKind, left: u128, right: u128) -> Option<u128> {
+    let (a, b) = (float(ty, left)?, float(ty, right)?);
+    let result = match op {
+        BinaryOp::FAdd => a + b,
+        BinaryOp::FSub => a - b,
+        BinaryOp::FMul => a * b,
+        BinaryOp::FDiv => a / b,
+        _ => return None,
+    };
+    float_bits(ty, result)
+}
+
+fn compare(predicate: Predicate, ty: TypeKind, left: u128, right: u128) -> Option<bool> {
+    let order = match ty {
+        TypeKind::Int(width) if predicate.signed => {
+            Some(sign_extend(left, width).cmp(&sign_extend(right, width)))
         }
-    }
+        TypeKind::Int(_) | TypeKind::Pointer => Some(left.cmp(&right)),
+        _ => float(ty, left)?.partial_cmp(&float(ty, right)?),
+    };
+    let relation = match order {
+        Some(Ordering::Less) => Relation::Less,
+        Some(Ordering::Equal) => Relation::Equal,
+        Some(Ordering::Greater) => Relation::Greater,
+        None => Relation::Unordered,
+    };
+    Some(predicate.accepts(relation))
+}
 
-    /// `size` bytes from `start` in a stored scalar.
-    fn part(
-        &self,
-        (stored, bits): (TypeId, u128),
-        start: u64,
-        size: u32,
-        ty: Option<TypeId>,
-    ) -> Option<u128> {
-        let program = self.context.program;
-        let after = u64::from(program.types[stored].size).checked_sub(start.checked_add(size.into())?)?;
-        if ty != Some(stored)
-            && !(self.fills_its_bytes(stored) && ty.is_none_or(|ty| self.fills_its_bytes(ty)))
-        {
-            return None;
+fn cast(op: CastOp, from: TypeKind, to: TypeKind, bits: u128) -> Option<u128> {
+    use TypeKind::{Float32, Float64, Int};
+    match (op, from, to) {
+        (CastOp::Resize, _, Int(width)) => Some(truncate(bits, width)),
+        (CastOp::Same | CastOp::Resize, ..) => Some(bits),
+        (CastOp::SignExtend, Int(from), Int(to)) => Some(truncate(sign_extend(bits, from) as u128, to)),
+        (CastOp::FloatNegate, ..) => float_bits(to, -float(from, bits)?),
+        (CastOp::FloatResize, ..) => float_bits(to, float(from, bits)?),
+        // Straight to the narrow type: by way of `double` an integer would be rounded twice.
+        (CastOp::SignedToFloat, Int(width), Float32) => {
+            float_bits(to, (sign_extend(bits, width) as f32).into())
         }
-        let below = if program.target.big_endian { after } else { start };
-        Some(truncate(bits.checked_shr(below as u32 * 8)?, size * 8))
+        (CastOp::SignedToFloat, Int(width), Float64) => float_bits(to, sign_extend(bits, width) as f64),
+        (CastOp::UnsignedToFloat, _, Float32) => float_bits(to, (bits as f32).into()),
+        (CastOp::UnsignedToFloat, _, Float64) => float_bits(to, bits as f64),
+        (CastOp::FloatToSigned, _, Int(width)) => {
+            let (whole, bound) = (float(from, bits)?.trunc(), (1u128 << (width - 1)) as f64);
+            (-bound..bound).contains(&whole).then(|| truncate(whole as i128 as u128, width))
+        }
+        (CastOp::FloatToUnsigned, _, Int(width)) => {
+            let (whole, bound) = (float(from, bits)?.trunc(), 2.0 * (1u128 << (width - 1)) as f64);
+            (0.0..bound).contains(&whole).then_some(whole as u128)
+        }
+        _ => None,
     }
+}
 
-    /// The spare bits of an `i1` in memory are not specified.
-    fn fills_its_bytes(&self, ty: TypeId) -> bool {
-        !matches!(self.context.program.types[ty].kind, TypeKind::Int(width) if width % 8 != 0)
+fn float(ty: TypeKind, bits: u128) -> Option<f64> {
+    match ty {
+        TypeKind::Float32 => Some(f32::from_bits(bits as u32)).filter(|it| !it.is_subnormal()).map(f64::from),
+        TypeKind::Float64 => Some(f64::from_bits(bits as u64)).filter(|it| !it.is_subnormal()),
+        _ => None,
     }
+}
 
-    /// The initialiser of the global at this address, if those bytes of it never change.
-    fn unchanging(&self, address: Number, size: u32) -> Option<ConstId> {
-        let Context { program, points_to, mod_ref, .. } = self.context;
-        let id = match address.base {
-            Base::Symbol(Symbol::Global(global)) => points_to.global_object(global),
-            Base::Object(object) => object,
-            _ => return None,
-        };
-        let object = points_to.objects()[id];
-        let ObjectKind::Global(global) = object.kind else { return None };
-        let region = Region::new(Offset::exactly(address.offset), size);
-        let is_fixed =
-            object.constant || (!points_to.has_escaped(id) && mod_ref.is_never_written(id, region));
-        program.globals[global].initializer.filter(|_| is_fixed)
-    }
+fn float_bits(ty: TypeKind, value: f64) -> Option<u128> {
+    let bits = if ty == TypeKind::Float32 { (value as f32).to_bits().into() } else { value.to_bits().into() };
+    float(ty, bits).filter(|it| !it.is_nan()).map(|_| bits)
+}
 
-    fn initial(&self, initializer: ConstId, offset: u64, size: u32, ty: Option<TypeId>) -> Option<u128> {
-        let program = self.context.program;
-        let (part, start) = program.constant_part(initializer, offset, size)?;
-        match &program.constants[part].kind {
-            ConstantKind::Zero => Some(0),
-            &ConstantKind::Bits(bits) => self.part((program.constants[part].ty, bits), start, size, ty),
-            ConstantKind::Data { bytes, .. } if ty.is_none_or(|ty| self.fills_its_bytes(ty)) => {
-                Some(program.target.number(bytes.get(start as usize..)?.get(..size as usize)?))
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn eight_bit_arithmetic_is_rusts() {
+        for (a, b) in (0..=u8::MAX).flat_map(|a| (0..=u8::MAX).map(move |b| (a, b))) {
+            let (x, y, shift) = (a as i8, b as i8, u32::from(b));
+            for (op, expected) in [
+                (BinaryOp::Add, Some(a.wrapping_add(b))),
+                (BinaryOp::Sub, Some(a.wrapping_sub(b))),
+                (BinaryOp::Mul, Some(a.wrapping_mul(b))),
+                (BinaryOp::UDiv, a.checked_div(b)),
+                (BinaryOp::URem, a.checked_rem(b)),
+                (BinaryOp::SDiv, x.checked_div(y).map(i8::cast_unsigned)),
+                (BinaryOp::SRem, x.checked_rem(y).map(i8::cast_unsigned)),
+                (BinaryOp::Shl, a.checked_shl(shift)),
+                (BinaryOp::LShr, a.checked_shr(shift)),
+                (BinaryOp::AShr, x.checked_shr(shift).map(i8::cast_unsigned)),
+                (BinaryOp::And, Some(a & b)),
+                (BinaryOp::Or, Some(a | b)),
+                (BinaryOp::Xor, Some(a ^ b)),
+            ] {
+                assert_eq!(
+                    binary(op, TypeKind::Int(8), Some(a.into()), Some(b.into())),
+                    expected.map(u128::from)
+                );
             }
-            _ => None,
         }
+    }
+
+    #[test]
+    fn floats_keep_their_sign_and_nans_are_left_alone() {
+        let bits = |value: f64| Some(u128::from(value.to_bits()));
+        assert_eq!(binary(BinaryOp::FDiv, TypeKind::Float64, bits(1.0), bits(-0.0)), bits(f64::NEG_INFINITY));
+        assert_eq!(binary(BinaryOp::FDiv, TypeKind::Float64, bits(0.0), bits(0.0)), None);
+        assert_eq!(binary(BinaryOp::FMul, TypeKind::Float64, None, bits(0.0)), None);
+        let to_byte = |value| cast(CastOp::FloatToSigned, TypeKind::Float64, TypeKind::Int(8), bits(value)?);
+        assert_eq!([-128.9, 127.9, 128.0, f64::NAN].map(to_byte), [Some(0x80), Some(127), None, None]);
     }
 }

@@ -3,11 +3,14 @@
 pub mod alias;
 pub mod bindings;
 pub mod constants;
-mod fold;
 pub mod loads;
 pub mod numbering;
+pub mod values;
 
-use crate::ir::{Body, FuncId, Inst, Program};
+use self::numbering::{Base, Number};
+use crate::ir::{Body, FuncId, Inst, Op, Program, Site, Symbol, Type, Value};
+use crate::pointsto::constraints::ObjectKind;
+use crate::pointsto::offsets::{Offset, Region};
 use crate::pointsto::{ModRef, PointsTo};
 
 /// One function, and what is known of the program around it.
@@ -40,6 +43,31 @@ impl<'a> Facts<'a> {
 }
 
 impl Context<'_> {
+    /// The variable that a base is the address of.
+    pub fn object_at(&self, base: Base) -> Option<ObjectKind> {
+        match base {
+            Base::Object(object) => Some(self.points_to.objects()[object].kind),
+            Base::Symbol(Symbol::Global(global)) => Some(ObjectKind::Global(global)),
+            Base::Value(Value::Inst(inst)) if matches!(self.body.insts[inst].op, Op::Alloca { .. }) => {
+                Some(ObjectKind::Stack(Site { function: self.function, inst }))
+            }
+            _ => None,
+        }
+    }
+
+    /// What a global's initialiser has at this address, if those bytes never change.
+    fn unchanging(&self, address: Number, ty: Type) -> Option<u128> {
+        let ObjectKind::Global(global) = self.object_at(address.base)? else { return None };
+        let (object, region) =
+            (self.points_to.global_object(global), Region::new(Offset::exactly(address.offset), ty.size));
+        let is_private =
+            || !self.points_to.has_escaped(object) && self.mod_ref.is_never_written(object, region);
+        let initializer = self.program.globals[global]
+            .initializer
+            .filter(|_| self.points_to.objects()[object].constant || is_private());
+        self.program.constant_bits(initializer?, address.offset.try_into().ok()?, ty)
+    }
+
     fn may_write(&self, inst: Inst) -> bool {
         self.mod_ref.may_write(self.function, inst)
     }

@@ -282,11 +282,13 @@ impl Follower<'_> {
         else {
             return;
         };
-        self.watch.hook(before, "name", [callee, name]);
+        let is_external = |pointer| points_to.is_external(points_to.targets(function, pointer));
+        let external = Argument::Number((direct.is_none() && call.callee.is_some_and(is_external)).into());
+        self.watch.hook(before, "name", [callee, name, external]);
         if direct.is_none() && self.objects.allocators_are_taken {
             self.ends.extend(argument(0).map(|first| Hook::new(before, "calling", [callee, first])));
             if returns_pointer {
-                self.watch.hook(after, "called", [callee, result, name]);
+                self.watch.hook(after, "called", [callee, result, name, external]);
             }
         }
     }

@@ -1,10 +1,10 @@
 //! Probes for constants, dead blocks and redundant loads.
 
 use super::{Claim, Watch};
-use crate::analyses::constants::Constants;
+use crate::analyses::constants::{Bits, Constants};
 use crate::analyses::{Context, loads};
 use crate::dataflow::{Solution, solve};
-use crate::ir::{Argument, Block, Op, Position, Replacement, Value};
+use crate::ir::{Argument, Block, Position, Replacement, Value};
 use crate::lattice::Lift;
 
 pub(super) fn watch(context: Context, watch: &mut Watch) {
@@ -22,26 +22,21 @@ pub(super) fn watch(context: Context, watch: &mut Watch) {
     for &block in context.body.cfg.reverse_postorder() {
         match constants.inflow(block) {
             Lift::Bottom => watch_dead(context, &constants, block, watch),
-            Lift::Value(_) => watch_constants(context, &constants, block, watch),
+            Lift::Value(_) => watch_constants(&constants, block, watch),
         }
     }
 }
 
-fn watch_constants(context: Context, constants: &Solution<Constants>, block: Block, watch: &mut Watch) {
-    constants.replay(block, |inst, state| {
-        if let Lift::Value((values, _)) = state
-            && let Some(&bits) = values.get(&inst)
-            && !matches!(context.body.insts[inst].op, Op::Alloca { .. })
-        {
-            let probe = watch.claim(inst, Claim::Constant(bits));
-            watch.show(
-                probe,
-                Position::After(inst),
-                "equal",
-                [Argument::Value(Value::Inst(inst)), Argument::Bits(bits)],
-            );
-        }
-    });
+fn watch_constants(constants: &Solution<Constants>, block: Block, watch: &mut Watch) {
+    for (inst, Bits(bits)) in constants.known_in(block).0 {
+        let probe = watch.claim(inst, Claim::Constant(bits));
+        watch.show(
+            probe,
+            Position::After(inst),
+            "equal",
+            [Argument::Value(Value::Inst(inst)), Argument::Bits(bits)],
+        );
+    }
 }
 
 /// The claim is exercised when a branch that could have led to the block runs.

@@ -11,8 +11,8 @@ use crate::dataflow::{Solution, solve};
 use crate::error::Result;
 use crate::render::Names;
 use crate::render::cfg::FunctionGraph;
-use crate::render::constants::ConstantNames;
 use crate::render::dataflow::{BlocksReport, LineReport};
+use crate::render::values::VariableNames;
 
 /// Run a dataflow analysis, and show its states around each block or at one line
 #[derive(clap::Args)]
@@ -43,7 +43,7 @@ impl Dataflow {
         let (facts, names) =
             (session.progress.step("mod/ref", || Facts::new(program, &points_to)), Names::new(program));
         if let Some(line) = line {
-            let report = |solution: &Solution<Constants>, words: &ConstantNames| {
+            let report = |solution: &Solution<Constants>, words: &VariableNames| {
                 LineReport::new(&names, &line, solution, words)
             };
             return session.finish(|| Ok(constants(&names, facts.of(line.function), report)));
@@ -60,9 +60,9 @@ impl Dataflow {
 fn constants<T>(
     names: &Names,
     context: Context,
-    show: impl FnOnce(&Solution<Constants>, &ConstantNames) -> T,
+    show: impl FnOnce(&Solution<Constants>, &VariableNames) -> T,
 ) -> T {
     let (numbering, _) = loads::find(context);
     let solution = solve(Constants::new(context, &numbering), context.body);
-    show(&solution, &ConstantNames::new(names, context, &solution.analysis))
+    show(&solution, &VariableNames::new(names, context, &numbering))
 }

@@ -1,6 +1,6 @@
 //! Constants, as byte layouts.
 
-use super::{ConstId, Program, Symbol, TypeId};
+use super::{ConstId, Program, Symbol, Type, TypeId, TypeKind};
 
 pub struct Constant {
     pub ty: TypeId,
@@ -54,6 +54,21 @@ impl Program {
         }
     }
 
+    /// The scalar of this type at `offset` in `constant`.
+    pub fn constant_bits(&self, constant: ConstId, offset: u64, ty: Type) -> Option<u128> {
+        let (part, start) = self.constant_part(constant, offset, ty.size)?;
+        match &self.constants[part].kind {
+            ConstantKind::Zero => Some(0),
+            &ConstantKind::Bits(bits) => {
+                self.target.part(self.types[self.constants[part].ty], bits, start, ty)
+            }
+            ConstantKind::Data { bytes, .. } if fills_its_bytes(ty) => {
+                Some(self.target.number(bytes.get(start as usize..)?.get(..ty.size as usize)?))
+            }
+            _ => None,
+        }
+    }
+
     /// The bytes of the C string that starts `offset` bytes into `constant`, without its end mark.
     pub fn constant_string(&self, constant: ConstId, offset: u64) -> Option<&[u8]> {
         let (part, offset) = self.constant_part(constant, offset, 1)?;
@@ -68,7 +83,20 @@ impl Program {
     }
 }
 
+/// The spare bits of an `i1` in memory are not specified.
+fn fills_its_bytes(ty: Type) -> bool {
+    !matches!(ty.kind, TypeKind::Int(width) if width % 8 != 0)
+}
+
 impl super::Target {
+    /// What is read as `read`, `start` bytes into a stored scalar.
+    pub fn part(&self, stored: Type, bits: u128, start: u64, read: Type) -> Option<u128> {
+        let after = u64::from(stored.size).checked_sub(start.checked_add(read.size.into())?)?;
+        let below = if self.big_endian { after } else { start };
+        let is_defined = stored == read || (fills_its_bytes(stored) && fills_its_bytes(read));
+        Some(truncate(bits.checked_shr(below as u32 * 8).filter(|_| is_defined)?, read.size * 8))
+    }
+
     /// The number that up to 16 bytes of memory hold.
     pub fn number(&self, bytes: &[u8]) -> u128 {
         let append = |number: u128, &byte: &u8| number << 8 | u128::from(byte);

@@ -21,6 +21,10 @@ pub struct Function {
     pub carries_data: bool,
     /// It uses another system's calling convention, and so that system's `va_list`.
     pub foreign_convention: bool,
+    /// Its assembly takes the arguments straight from their registers.
+    pub naked: bool,
+    /// Its declaration looks like the C library's: LLVM knows the name and type, or it has glibc's `nothrow`.
+    pub looks_standard: bool,
     pub scope: Option<ScopeId>,
     pub body: Option<Body>,
 }

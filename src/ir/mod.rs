@@ -91,7 +91,7 @@ pub struct Target {
     pub big_endian: bool,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Type {
     pub kind: TypeKind,
     /// Bytes that a store of this type writes; `UNKNOWN_SIZE` for a scalable vector.
@@ -139,7 +139,7 @@ pub struct Global {
     pub variable: Option<VariableId>,
 }
 
-/// A second name for an address.
+/// A second name for an address. An ifunc counts as one for its resolver.
 pub struct Alias {
     pub name: String,
     pub linkage: Linkage,

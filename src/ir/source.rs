@@ -49,6 +49,8 @@ pub struct Binding {
     pub variable: VariableId,
     pub place: Place,
     pub before: Inst,
+    /// The variable has memory, but neither that nor any record need have its current value.
+    pub lags: bool,
     pub inlined: bool,
 }
 

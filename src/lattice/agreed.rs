@@ -1,55 +1,58 @@
 //! A map that keeps what all paths agree on.
 
+use imbl::OrdMap;
+use imbl::ordmap::DiffItem;
+
 use super::Lattice;
 
-/// A map into a flat lattice. A key that is missing is at top, so only what is known takes room.
+/// A map into a flat lattice. A key that is missing is at top, so only what is known takes room, and
+/// the states of neighbouring blocks share most of that.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Agreed<K, V> {
-    /// By rising key.
-    entries: Vec<(K, V)>,
-}
+pub struct Agreed<K: Ord, V>(OrdMap<K, V>);
 
-impl<K, V> Default for Agreed<K, V> {
+impl<K: Ord, V> Default for Agreed<K, V> {
     fn default() -> Self {
-        Self { entries: Vec::new() }
+        Self(OrdMap::new())
     }
 }
 
-impl<K: Ord, V> Agreed<K, V> {
+impl<K: Ord + Clone, V: PartialEq + Clone> Agreed<K, V> {
     pub fn get(&self, key: &K) -> Option<&V> {
-        self.find(key).ok().map(|index| &self.entries[index].1)
+        self.0.get(key)
     }
 
     /// `None` is top.
     pub fn set(&mut self, key: K, value: Option<V>) {
-        match (self.find(&key), value) {
-            (Ok(index), Some(value)) => self.entries[index].1 = value,
-            (Err(index), Some(value)) => self.entries.insert(index, (key, value)),
-            (Ok(index), None) => drop(self.entries.remove(index)),
-            (Err(_), None) => {}
+        match value {
+            _ if self.get(&key) == value.as_ref() => {}
+            Some(value) => drop(self.0.insert(key, value)),
+            None => drop(self.0.remove(&key)),
         }
     }
 
     pub fn retain(&mut self, mut keep: impl FnMut(&K) -> bool) {
-        self.entries.retain(|(key, _)| keep(key));
+        let gone: Vec<K> = self.0.keys().filter(|key| !keep(key)).cloned().collect();
+        gone.into_iter().for_each(|key| self.set(key, None));
     }
 
-    pub fn entries(&self) -> &[(K, V)] {
-        &self.entries
+    pub fn len(&self) -> usize {
+        self.0.len()
     }
 
-    fn find(&self, key: &K) -> Result<usize, usize> {
-        self.entries.binary_search_by(|(own, _)| own.cmp(key))
+    /// By rising key.
+    pub fn iter(&self) -> impl Iterator<Item = (&K, &V)> {
+        self.0.iter()
     }
 }
 
 impl<K: Ord + Clone, V: PartialEq + Clone> Lattice for Agreed<K, V> {
     fn join(&mut self, other: &Self) -> bool {
-        let (before, mut others) = (self.entries.len(), other.entries.iter().peekable());
-        self.entries.retain(|entry| {
-            while others.next_if(|(key, _)| *key < entry.0).is_some() {}
-            others.peek() == Some(&entry)
+        let disputed = self.0.diff(&other.0).filter_map(|difference| match difference {
+            DiffItem::Remove(key, _) | DiffItem::Update { old: (key, _), .. } => Some(key.clone()),
+            DiffItem::Add(..) => None,
         });
-        self.entries.len() < before
+        let disputed: Vec<K> = disputed.collect();
+        disputed.iter().for_each(|key| drop(self.0.remove(key)));
+        !disputed.is_empty()
     }
 }

@@ -61,6 +61,16 @@ mod tests {
         }
 
         #[test]
+        fn large_maps_that_share_entries_keep_what_they_agree_on(changes in vec((0..2usize, 0..2000u32, any::<Option<bool>>()), 0..60)) {
+            let mut base = Agreed::default();
+            (0..2000).step_by(2).for_each(|key| base.set(key, Some(true)));
+            let mut sides = [base.clone(), base];
+            changes.into_iter().for_each(|(side, key, value)| sides[side].set(key, value));
+            let agreed = sides[0].iter().filter(|&(key, value)| sides[1].get(key) == Some(value));
+            prop_assert!(joined(&sides[0], &sides[1]).iter().eq(agreed));
+        }
+
+        #[test]
         fn lifted_pairs_obey_the_laws(values in [lifted_pairs(), lifted_pairs(), lifted_pairs()]) {
             check_laws(&values);
             prop_assert_eq!(&joined(&Lift::Bottom, &values[0]), &values[0]);

@@ -68,6 +68,8 @@ pub struct FunctionFacts {
     pub strict_float: bool,
     pub carries_data: bool,
     pub foreign_convention: bool,
+    pub naked: bool,
+    pub looks_standard: bool,
 }
 
 #[repr(C)]
@@ -113,6 +115,7 @@ pub struct RecordFacts {
     pub variable: LLVMMetadataRef,
     pub value: LLVMValueRef,
     pub in_memory: bool,
+    pub lags: bool,
     pub inlined: bool,
 }
 

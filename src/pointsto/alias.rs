@@ -26,8 +26,7 @@ impl PointsTo {
     }
 
     fn meet_outside(&self, a: Targets, b: Targets) -> bool {
-        self.locations(a).next() == Some(Location::EXTERNAL)
-            && self.locations(b).any(|b| self.has_escaped(b.object))
+        self.is_external(a) && self.locations(b).any(|b| self.has_escaped(b.object))
     }
 
     fn may_coincide(&self, program: &Program, a: Location, b: Location) -> bool {

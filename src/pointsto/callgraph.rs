@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use super::PointsTo;
 use super::constraints::{CallId, Effect};
 use crate::graph::Graph;
-use crate::ir::{FuncId, Op, Program, Site};
+use crate::ir::{FuncId, Inst, Op, Program, Site};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CallKind {
@@ -27,10 +27,11 @@ pub struct CallSite {
 /// Every call that the entry of its function leads to, in program order. Intrinsics are no calls.
 pub fn call_sites(program: &Program, points_to: &PointsTo) -> Vec<CallSite> {
     let escaped: Vec<FuncId> = points_to.escaped_functions().collect();
-    let mut resolved = FxHashMap::<Site, Vec<CallId>>::default();
+    let mut resolved = FxHashMap::<(Option<FuncId>, Option<Inst>), Vec<CallId>>::default();
     for (id, call) in points_to.constraints().calls.iter() {
-        call.origin.site().into_iter().for_each(|site| resolved.entry(site).or_default().push(id));
+        resolved.entry((call.origin.function, call.origin.inst)).or_default().push(id);
     }
+    let made_at = |function, inst| resolved.get(&(Some(function), inst)).into_iter().flatten().copied();
     let mut sites = Vec::new();
     for (function, body) in program.bodies() {
         for (inst, data) in body.insts.iter() {
@@ -39,9 +40,13 @@ pub fn call_sites(program: &Program, points_to: &PointsTo) -> Vec<CallSite> {
             if let Some(callee) = callee.filter(|_| body.cfg.is_reachable(data.block)) {
                 sites.push(CallSite { site, kind: CallKind::Direct, callees: vec![callee], external: false });
             }
-            sites.extend(
-                resolved.get(&site).into_iter().flatten().map(|&id| indirect(points_to, site, id, &escaped)),
-            );
+            for found in made_at(function, Some(inst)).map(|id| indirect(points_to, site, id, &escaped)) {
+                // A library function that is reached through the pointer may call back in its turn.
+                let callbacks: Vec<CallId> =
+                    found.callees.iter().flat_map(|&callee| made_at(callee, None)).collect();
+                sites.push(found);
+                sites.extend(callbacks.into_iter().map(|id| indirect(points_to, site, id, &escaped)));
+            }
         }
     }
     sites

@@ -16,6 +16,7 @@ mod normalize;
 pub mod offsets;
 mod reduce;
 mod relative;
+mod runtime_names;
 mod sets;
 mod solve;
 mod world;
@@ -106,6 +107,10 @@ impl PointsTo {
     /// With `Location::EXTERNAL` among them, they also take in every object that has escaped.
     pub fn locations(&self, targets: Targets) -> impl Iterator<Item = Location> {
         self.solution.locations(targets)
+    }
+
+    pub fn is_external(&self, targets: Targets) -> bool {
+        self.locations(targets).next() == Some(Location::EXTERNAL)
     }
 
     pub fn has_escaped(&self, object: ObjectId) -> bool {

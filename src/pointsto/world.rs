@@ -4,41 +4,14 @@ use cranelift_entity::SecondaryMap;
 
 use super::Settings;
 use super::models::{Model, Models};
-use crate::ir::{FuncId, Linkage, Program};
+use super::runtime_names::is_known_to_runtime;
+use crate::ir::{FuncId, Function, Linkage, Program};
 
 /// With these, a program finds its own symbols by name, or loads code that does.
 const LOADERS: [&str; 5] = ["dlsym", "dlvsym", "dlopen", "dlmopen", "GetProcAddress"];
 
 /// With these, a program has its own code run inside `fwrite` or `printf`, on their arguments.
 const IO_HOOKS: [&str; 3] = ["fopencookie", "funopen", "register_printf_"];
-
-/// Names that the C library uses if a program defines them, beside the reserved and modelled ones.
-const RUNTIME_HOOKS: [&str; 24] = [
-    "_init",
-    "_fini",
-    "_start",
-    "_dl_",
-    "environ",
-    "optarg",
-    "optind",
-    "opterr",
-    "optopt",
-    "stdin",
-    "stdout",
-    "stderr",
-    "signgam",
-    "timezone",
-    "daylight",
-    "tzname",
-    "program_invocation_",
-    "error_",
-    "argp_",
-    "obstack_",
-    "re_syntax_options",
-    "getdate_err",
-    "matherr",
-    "malloc_",
-];
 
 pub struct World<'a> {
     /// Nothing but the module and the runtime will run.
@@ -53,28 +26,19 @@ pub struct World<'a> {
 impl<'a> World<'a> {
     pub fn new(program: &Program, settings: &'a Settings) -> Self {
         let declared = || program.functions.iter().filter(|(_, function)| function.body.is_none());
-        let loader = declared().find(|(_, function)| LOADERS.contains(&function.name.as_str()));
-        let reopened = match (program.main(), loader) {
-            _ if !settings.whole_program => None,
-            (None, _) => Some("the module has no `main`".to_owned()),
-            (_, loader) => {
-                loader.map(|(_, loader)| format!("`{}` can reach all that is exported", loader.name))
-            }
-        };
-        let own_allocator = program.functions.values().any(|function| match function.body {
-            Some(_) if function.linkage.borrowed || !function.linkage.exported => false,
-            Some(_) => Models::shipped(&function.name).is_some_and(Model::manages_heap),
-            None => function.name.contains("set_new_handler"),
-        });
-        let hooks_io =
-            declared().any(|(_, function)| IO_HOOKS.iter().any(|hook| function.name.starts_with(hook)));
+        let reopened = settings.whole_program.then(|| why_open(program)).flatten();
+        let closed = settings.whole_program && reopened.is_none();
+        let own_allocator = has_own_allocator(program);
+        let hooks_io = declared().any(|(_, it)| IO_HOOKS.iter().any(|hook| it.name.starts_with(hook)));
         let holds =
             |model: &&Model| !(own_allocator && model.manages_heap() || hooks_io && model.may_do_io());
         let mut models = SecondaryMap::new();
         for (id, function) in declared() {
-            models[id] = settings.models.find(&function.name).filter(holds);
+            let shipped =
+                || Models::shipped(&function.name).filter(|_| is_the_librarys(program, function, closed));
+            models[id] = settings.models.own(&function.name).or_else(shipped).filter(holds);
         }
-        Self { closed: settings.whole_program && reopened.is_none(), reopened, own_allocator, models }
+        Self { closed, reopened, own_allocator, models }
     }
 
     pub fn model(&self, function: FuncId) -> Option<&'a Model> {
@@ -90,11 +54,39 @@ impl<'a> World<'a> {
     pub fn can_name(&self, name: &str, linkage: &Linkage) -> bool {
         linkage.pinned || (linkage.exported && (!self.closed || is_known_to_runtime(name)))
     }
+
+    /// C++ lets any file have its own `operator new` and `operator delete`.
+    pub fn may_be_replaced(&self, name: &str) -> bool {
+        !self.closed && ["_Znw", "_Zna", "_Zdl", "_Zda"].iter().any(|start| name.starts_with(start))
+    }
 }
 
-fn is_known_to_runtime(name: &str) -> bool {
-    let name = name.trim_start_matches('\u{1}');
-    let is_hook = |hook: &&str| if hook.ends_with('_') { name.starts_with(hook) } else { name == *hook };
-    let reserved = matches!(name.as_bytes(), [b'_', b'_' | b'A'..=b'Q' | b'S'..=b'Y', ..]);
-    reserved || RUNTIME_HOOKS.iter().any(is_hook) || Models::shipped(name).is_some()
+fn why_open(program: &Program) -> Option<String> {
+    if program.main().is_none() {
+        return Some("the module has no `main`".into());
+    }
+    let mut declared = program.functions.values().filter(|function| function.body.is_none());
+    let loader = declared.find(|function| LOADERS.contains(&function.name.as_str()))?;
+    Some(format!("`{}` can reach all that is exported", loader.name))
+}
+
+fn has_own_allocator(program: &Program) -> bool {
+    let defined = program.functions.values().filter(|it| it.body.is_some()).map(|it| (&it.name, &it.linkage));
+    let mut defined = defined.chain(program.aliases.iter().map(|alias| (&alias.name, &alias.linkage)));
+    program.functions.values().any(|function| function.name.contains("set_new_handler"))
+        || defined.any(|(name, linkage)| {
+            linkage.exported && !linkage.borrowed && Models::shipped(name).is_some_and(Model::manages_heap)
+        })
+}
+
+/// ISO C leaves names such as `index` and `warn` to programs, so another file may mean its own by them.
+fn is_the_librarys(program: &Program, function: &Function, closed: bool) -> bool {
+    let triple = &program.target.triple;
+    // The BSDs give it the same arguments in another order.
+    if function.name == "qsort_r" && !triple.is_empty() && !triple.contains("linux") {
+        return false;
+    }
+    let is_reserved =
+        ["_", "\u{1}_", "pthread_", "str", "mem"].iter().any(|start| function.name.starts_with(start));
+    closed || function.looks_standard || is_reserved
 }

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use cranelift_entity::EntityRef;
 use serde::Serialize;
 
-use super::constants::Reading;
 use super::text::{count, shortened};
+use super::values::Reading;
 use super::{Names, Report, Text};
 use crate::check::{Claim, Findings, Plan, Violation};
 use crate::ir::Value;

@@ -118,3 +118,10 @@ fn field_named(source: &Source, ty: SourceTypeId, name: &str) -> Option<(u64, So
     let own = fields.iter().find(|field| field.name == name).map(|field| (field.offset, field.ty));
     own.or_else(|| fields.iter().filter(|field| field.name.is_empty()).find_map(inner))
 }
+
+/// `pattern` with numbers for its `[*]`, if it has an element that starts at `offset`.
+pub fn element(source: &Source, ty: SourceTypeId, pattern: &str, offset: Offset) -> Option<String> {
+    let path = path(source, Some(ty), offset, true);
+    let general = |step: &str| step.split_once(']').map_or(step.to_owned(), |(_, rest)| format!("[*]{rest}"));
+    (path.split('[').map(general).collect::<String>() == pattern).then_some(path)
+}

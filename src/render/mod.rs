@@ -5,7 +5,6 @@ pub mod callgraph;
 pub mod cfg;
 pub mod check;
 pub mod claims;
-pub mod constants;
 pub mod dataflow;
 mod diagram;
 mod fields;
@@ -15,6 +14,7 @@ pub mod points_to;
 pub mod remarks;
 pub mod summary;
 mod text;
+pub mod values;
 
 use serde::Serialize;
 

@@ -152,6 +152,11 @@ impl<'a> Names<'a> {
         self.object(kind) + &fields::path(&self.program.source, self.type_of(kind), offset, true)
     }
 
+    /// A name without the function that it is shown in.
+    pub fn within(&self, function: FuncId, name: String) -> String {
+        name.strip_prefix(&(self.function(function) + "::")).map(str::to_owned).unwrap_or(name)
+    }
+
     pub fn type_of(&self, kind: ObjectKind) -> Option<SourceTypeId> {
         self.declaration(kind)?.ty
     }

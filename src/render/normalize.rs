@@ -219,8 +219,7 @@ impl Writer<'_> {
 
     /// Without the function that it is written in.
     fn shortened(&self, name: String) -> String {
-        let prefix = self.origin.function.map(|function| self.names.function(function) + "::");
-        prefix.and_then(|prefix| name.strip_prefix(&prefix).map(str::to_owned)).unwrap_or(name)
+        if let Some(function) = self.origin.function { self.names.within(function, name) } else { name }
     }
 }
 

@@ -4,8 +4,8 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::constants::Reading;
 use super::text::count;
+use super::values::Reading;
 use super::{Names, Report, Text};
 use crate::ir::{Change, FuncId, Op, Replacement, Site, Value};
 use crate::rewrite::{Edit, Pass, Plan};

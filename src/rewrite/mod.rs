@@ -6,10 +6,10 @@
 use cranelift_entity::SecondaryMap;
 use rayon::prelude::*;
 
-use crate::analyses::constants::Constants;
+use crate::analyses::constants::{Bits, Constants};
 use crate::analyses::{Context, Facts, loads};
 use crate::dataflow::{self, Solution};
-use crate::ir::{Block, Change, FuncId, Inst, Op, Replacement};
+use crate::ir::{Block, Change, FuncId, Inst, Replacement};
 use crate::lattice::Lift;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
@@ -76,17 +76,13 @@ fn plan_function(context: Context, passes: &[Pass]) -> Vec<Edit> {
 }
 
 fn fold_block(context: Context, constants: &Solution<Constants>, block: Block) -> Vec<Edit> {
-    let mut edits = Vec::new();
-    let last = constants.replay(block, |inst, state| {
-        // An `alloca` is the key of its promoted local, and no value.
-        if let Lift::Value((values, _)) = state
-            && let Some(&bits) = values.get(&inst)
-            && !matches!(context.body.insts[inst].op, Op::Alloca { .. })
-        {
-            let change = Change::Replace { inst, with: Replacement::Bits(bits) };
-            edits.push(Edit { pass: Pass::Constants, change, source: None });
-        }
-    });
+    let (known, last) = constants.known_in(block);
+    let fold = |(inst, Bits(bits))| Edit {
+        pass: Pass::Constants,
+        change: Change::Replace { inst, with: Replacement::Bits(bits) },
+        source: None,
+    };
+    let mut edits: Vec<Edit> = known.into_iter().map(fold).collect();
     if let Lift::Value(known) = last
         && let Some(target) = constants.analysis.only_successor(&known, block)
     {

@@ -94,9 +94,12 @@ HOOK void __irflow_allocated(u64 address, u64 object, u64 flags) {
     paint(address, size, object);
 }
 
+// A call through an external pointer reaches escaped functions as the outside does, without a name.
+static int is_nameless(u64 callee, u64 external) { return external && objects[find(callee).object].flags & ESCAPED; }
+
 // A wrapper's object is named by its caller, which says so just before the call.
-HOOK void __irflow_name(u64 callee, u64 object) {
-    if (header) thread.callee = callee, thread.name = object;
+HOOK void __irflow_name(u64 callee, u64 object, u64 external) {
+    if (header) thread.callee = is_nameless(callee, external) ? 0 : callee, thread.name = object;
 }
 
 HOOK u64 __irflow_named(u64 self, u64 otherwise) {
@@ -110,7 +113,7 @@ HOOK void __irflow_calling(u64 callee, u64 first_argument) {
     if (header && objects[find(callee).object].flags & FREES) __irflow_forget(first_argument);
 }
 
-HOOK void __irflow_called(u64 callee, u64 result, u64 object) {
+HOOK void __irflow_called(u64 callee, u64 result, u64 object, u64 external) {
     u32 flags = header ? objects[find(callee).object].flags : 0;
-    if (flags & ALLOCATES) __irflow_allocated(result, object, flags);
+    if (flags & ALLOCATES) __irflow_allocated(result, is_nameless(callee, external) ? 0 : object, flags);
 }

@@ -83,7 +83,7 @@ impl BodyLifter<'_> {
                 (false, true) => Place::Memory(self.value(RawValue(record.value))),
                 (false, false) => Place::Value(self.value(RawValue(record.value))),
             };
-            bindings.push(Binding { variable, place, before, inlined: record.inlined });
+            bindings.push(Binding { variable, place, before, lags: record.lags, inlined: record.inlined });
         }
     }
 }

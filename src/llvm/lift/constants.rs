@@ -4,7 +4,7 @@ use llvm_sys::LLVMOpcode::*;
 use llvm_sys::LLVMValueKind::*;
 
 use super::{Lifter, RawValue, ffi};
-use crate::ir::{ConstId, Constant, ConstantKind, TypeKind};
+use crate::ir::{ConstId, Constant, ConstantKind, Symbol, TypeKind};
 
 /// The constants that this one is made of.
 fn parts(raw: RawValue) -> impl Iterator<Item = RawValue> {
@@ -65,11 +65,26 @@ impl Lifter {
             LLVMConstantArrayValueKind | LLVMConstantStructValueKind | LLVMConstantVectorValueKind => {
                 self.aggregate(raw)
             }
-            LLVMGlobalAliasValueKind if !super::linkage(raw).interposable => self.moved(raw.operand(0), 0),
+            LLVMGlobalAliasValueKind if !super::linkage(raw).interposable => {
+                self.moved(raw.operand(0), 0).filter(|address| !self.is_interposable(address))
+            }
             LLVMConstantExprValueKind => self.expression(raw),
             _ => None,
         };
         known.unwrap_or_else(|| ConstantKind::Opaque(parts(raw).map(|part| self.constants[&part]).collect()))
+    }
+
+    /// An alias stays with our definition when the linker gives the symbol's own name to another.
+    fn is_interposable(&self, address: &ConstantKind) -> bool {
+        match *address {
+            ConstantKind::Address { symbol: Symbol::Global(id), .. } => {
+                self.program.globals[id].linkage.interposable
+            }
+            ConstantKind::Address { symbol: Symbol::Function(id), .. } => {
+                self.program.functions[id].linkage.interposable
+            }
+            _ => false,
+        }
     }
 
     fn data(&self, raw: RawValue) -> ConstantKind {

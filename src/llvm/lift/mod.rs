@@ -137,6 +137,8 @@ impl Lifter {
                 variadic: unsafe { LLVMIsFunctionVarArg(raw.value_type().0) != 0 },
                 intrinsic: facts.intrinsic,
                 inert: facts.inert,
+                naked: facts.naked,
+                looks_standard: facts.looks_standard,
                 carries_data: facts.carries_data,
                 foreign_convention: facts.foreign_convention,
                 scope: self.scope(unsafe { ffi::irflow_subprogram(raw.0) }),
@@ -152,7 +154,7 @@ impl Lifter {
                 self.program.globals[id].initializer = Some(self.constant(raw.operand(0)));
             }
         }
-        for raw in self.module.aliases() {
+        for raw in self.module.aliases().chain(self.module.ifuncs()) {
             let target = self.constant(raw.operand(0));
             self.program.aliases.push(Alias {
                 name: raw.name().unwrap_or_default(),

@@ -28,7 +28,7 @@ struct VariableFacts {
 struct RecordFacts {
     const Metadata *variable;
     LLVMValueRef value; // null unless the variable is simply this value, or at this address
-    bool in_memory, inlined;
+    bool in_memory, lags, inlined; // `lags`: the optimiser may have dropped or moved its stores
 };
 
 enum class TypeShape : uint8_t { Signed, Unsigned, Float, Pointer, Record, Array, Other };
@@ -114,8 +114,12 @@ void irflow_records(LLVMValueRef inst, Sink<RecordFacts> records) {
     for (DbgVariableRecord &record : filterDbgVars(unwrap<Instruction>(inst)->getDbgRecordRange())) {
         bool simple = !record.isKillLocation() && !record.hasArgList() && !record.getExpression()->getNumElements();
         bool inlined = record.getDebugLoc() && record.getDebugLoc().getInlinedAt();
-        records.add({record.getVariable(), simple ? wrap(record.getVariableLocationOp(0)) : nullptr,
-                      record.isDbgDeclare(), inlined});
+        Value *value = simple ? record.getVariableLocationOp(0) : nullptr;
+        if (record.isDbgAssign()) {
+            bool whole = !record.getExpression()->isFragment() && !record.getAddressExpression()->getNumElements();
+            value = whole && !record.isKillAddress() ? record.getAddress() : nullptr;
+        }
+        records.add({record.getVariable(), wrap(value), !record.isDbgValue(), record.isDbgAssign(), inlined});
     }
 }
 

@@ -2,6 +2,8 @@
 #include "shim.h"
 
 #include "llvm/IR/Constants.h"
+#include "llvm/IR/DebugInfoMetadata.h"
+#include "llvm/IR/InstIterator.h"
 #include "llvm/IR/Instructions.h"
 #include "llvm/IR/ValueHandle.h"
 #include "llvm/Transforms/Utils/BasicBlockUtils.h"
@@ -52,6 +54,18 @@ static void redirect(Instruction &terminator, BasicBlock *target, Orphans &orpha
     erase(terminator, orphans);
 }
 
+// A call that has become direct can be inlined, and for that it must have a location.
+static void locateCalls(Function &function) {
+    DISubprogram *scope = function.getSubprogram();
+    if (!scope) return;
+    for (Instruction &inst : instructions(function)) {
+        auto *call = dyn_cast<CallBase>(&inst);
+        if (call && !call->getDebugLoc() && call->getCalledFunction() && call->getCalledFunction()->getSubprogram()) {
+            call->setDebugLoc(DILocation::get(function.getContext(), 0, 0, scope));
+        }
+    }
+}
+
 extern "C" {
 
 // Applies one function's edits, then drops the blocks and operands that they left unused.
@@ -63,6 +77,7 @@ void irflow_edit(LLVMValueRef function, const Replacement *replacements, size_t 
         redirect(*unwrap<Instruction>(edit.terminator), unwrap(edit.target), orphans);
     }
     if (redirectionCount) EliminateUnreachableBlocks(*unwrap<Function>(function));
+    locateCalls(*unwrap<Function>(function));
     erase_if(orphans, [](const WeakTrackingVH &value) { return !isa_and_nonnull<Instruction>(value); });
     RecursivelyDeleteTriviallyDeadInstructionsPermissive(orphans);
 }

@@ -2,6 +2,7 @@
 #include "shim.h"
 
 #include "llvm/ADT/MapVector.h"
+#include "llvm/Analysis/TargetLibraryInfo.h"
 #include "llvm/IR/InlineAsm.h"
 #include "llvm/IR/Instructions.h"
 #include "llvm/IR/Module.h"
@@ -15,6 +16,7 @@ struct SymbolFacts {
 
 struct FunctionFacts {
     bool intrinsic, inert, coroutine, null_is_valid, strict_float, carries_data, foreign_convention;
+    bool naked, looks_standard;
 };
 
 struct CallFacts {
@@ -41,6 +43,13 @@ static bool replaceableAtLoad(const GlobalValue &symbol) {
     return shared && module.getTargetTriple().isOSBinFormatELF() && !symbol.isDSOLocal() && !oneDefinition;
 }
 
+static bool looksStandard(const Function &function) {
+    if (function.isIntrinsic() || function.doesNotThrow()) return true;
+    TargetLibraryInfoImpl library(function.getParent()->getTargetTriple());
+    LibFunc known;
+    return library.getLibFunc(function, known);
+}
+
 static uint64_t byValueSize(Type *type, const DataLayout &layout) {
     return type ? layout.getTypeAllocSize(type).getKnownMinValue() : UINT64_MAX;
 }
@@ -65,7 +74,8 @@ FunctionFacts irflow_function(LLVMValueRef handle) {
     CallingConv::ID convention = function.getCallingConv();
     return {intrinsic, inert, function.isPresplitCoroutine(), function.nullPointerIsDefined(),
             function.hasFnAttribute(Attribute::StrictFP), function.hasPrefixData() || function.hasPrologueData(),
-            convention == CallingConv::Win64 || convention == CallingConv::X86_64_SysV};
+            convention == CallingConv::Win64 || convention == CallingConv::X86_64_SysV,
+            function.hasFnAttribute(Attribute::Naked), function.isDeclaration() && looksStandard(function)};
 }
 
 // The constants that hang on a function outside its body.

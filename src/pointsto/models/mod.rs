@@ -23,7 +23,7 @@ static SHIPPED: LazyLock<Models> = LazyLock::new(|| {
 /// A parameter, by its position.
 pub type Parameter = usize;
 
-/// The user's own models. The shipped ones stand behind them.
+/// A table of models: the user's own, or the shipped ones.
 #[derive(Clone, Debug, Default)]
 pub struct Models {
     by_name: FxHashMap<String, Arc<Model>>,
@@ -106,17 +106,13 @@ impl Models {
         Ok(())
     }
 
-    pub fn find(&self, symbol: &str) -> Option<&Model> {
-        // LLVM marks a name that must reach the assembler unchanged.
-        let symbol = symbol.trim_start_matches('\u{1}');
-        self.own(symbol).or_else(|| Self::shipped(symbol))
-    }
-
     pub fn shipped(symbol: &str) -> Option<&'static Model> {
         SHIPPED.own(symbol)
     }
 
-    fn own(&self, symbol: &str) -> Option<&Model> {
+    pub fn own(&self, symbol: &str) -> Option<&Model> {
+        // LLVM marks a name that must reach the assembler unchanged.
+        let symbol = symbol.trim_start_matches('\u{1}');
         let prefixes = self.by_prefix.iter().filter(|(prefix, _)| symbol.starts_with(prefix));
         let longest = || prefixes.max_by_key(|(prefix, _)| prefix.len()).map(|(_, model)| model);
         self.by_name.get(symbol).or_else(longest).map(Arc::as_ref)

@@ -15,7 +15,10 @@ impl<'a> Normalizer<'a> {
     }
 
     pub(super) fn declare_procedure(&mut self, function: FuncId) {
-        let outside = !self.world.is_final(&self.program.functions[function].linkage);
+        let declared = &self.program.functions[function];
+        let outside = !self.world.is_final(&declared.linkage)
+            || declared.naked
+            || self.program.body(function).coroutine;
         let own = self.wrappers.first_allocation(function);
         self.new_procedure(
             function,

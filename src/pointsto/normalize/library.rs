@@ -40,6 +40,9 @@ impl Normalizer<'_> {
                 self.effect(Effect::Sync);
             }
         }
+        if self.world.may_be_replaced(&self.program.functions[callee].name) {
+            self.effect(Effect::Sync);
+        }
         let mut call = Application {
             to: self,
             library: callee,

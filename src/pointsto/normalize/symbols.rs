@@ -20,9 +20,10 @@ impl Normalizer<'_> {
                 self.emit(Form::Init { object, region: Region::new(start, size), value });
             }
         }
-        for (id, _) in program.bodies() {
+        for (id, body) in program.bodies() {
             let function = &program.functions[id];
-            if world.can_name(&function.name, &function.linkage) {
+            // Whoever has a coroutine's handle can make it go on.
+            if body.coroutine || world.can_name(&function.name, &function.linkage) {
                 let address = self.function_address(id);
                 self.copy(Node::EXTERNAL, address);
             }
@@ -71,7 +72,7 @@ impl Normalizer<'_> {
         let address = self.address_of(object);
         self.function_addresses[id] = Some(address.node);
         if function.carries_data {
-            self.emit(Form::Init { object, region: Region::WHOLE, value: Term::EXTERNAL });
+            self.copy(address.node, Term::EXTERNAL);
         }
         if function.body.is_none() {
             self.unbuilt.push(id);

@@ -1,0 +1,217 @@
+//! What is known of each number, through memory and along the branches that can be taken.
+//!
+//! The state maps values, promoted locals and memory cells to the elements of a flat domain. What is
+//! missing is top, and a point that no execution reaches is bottom. A store sets its own cell and
+//! forgets all that mod/ref says it may change. Uninitialised memory and `undef` are top, never
+//! "whatever suits".
+
+use std::fmt::Debug;
+use std::hash::Hash;
+use std::marker::PhantomData;
+
+use cranelift_entity::SecondaryMap;
+
+use super::Context;
+use super::numbering::{Cell, Number, Numbering};
+use crate::dataflow::{Analysis, Direction, Solution};
+use crate::ir::*;
+use crate::lattice::{Agreed, Lift};
+
+/// Each write looks at every known cell, so a function that fills a large table must not track them all.
+const MAX_CELLS: usize = 512;
+
+/// The elements of a flat lattice between bottom and top. `None` is top.
+pub trait Domain: Copy + Eq + Hash + Debug {
+    fn of(ty: TypeKind, bits: u128) -> Option<Self>;
+
+    /// The bits, if the element stands for one number only.
+    fn exact(self, ty: TypeKind) -> Option<u128>;
+
+    fn binary(op: BinaryOp, ty: TypeKind, left: Option<Self>, right: Option<Self>) -> Option<Self>;
+
+    fn compare(predicate: Predicate, ty: TypeKind, left: Self, right: Self) -> Option<bool>;
+
+    fn cast(op: CastOp, from: TypeKind, to: TypeKind, value: Option<Self>) -> Option<Self>;
+}
+
+/// A promoted local is keyed by its `alloca`.
+pub type Known<D> = (Agreed<Inst, D>, Agreed<Cell, D>);
+
+pub struct Values<'a, D> {
+    context: Context<'a>,
+    pub numbering: &'a Numbering<'a>,
+    /// The values that are still of use when their block has ended.
+    lasting: SecondaryMap<Inst, bool>,
+    domain: PhantomData<D>,
+}
+
+impl<D: Domain> Analysis for Values<'_, D> {
+    type State = Lift<Known<D>>;
+
+    const DIRECTION: Direction = Direction::Forward;
+
+    fn bottom(&self) -> Self::State {
+        Lift::Bottom
+    }
+
+    fn boundary(&self) -> Self::State {
+        Lift::Value(Known::default())
+    }
+
+    fn transfer(&self, state: &mut Self::State, inst: Inst) {
+        let Lift::Value(known) = state else { return };
+        if self.context.may_write(inst) {
+            known.1.retain(|cell| !self.numbering.may_change(inst, cell));
+        }
+        match self.context.body.insts[inst].op {
+            Op::Phi(_) | Op::LocalPhi { .. } => {}
+            Op::WriteLocal { slot, value } => known.0.set(slot, self.value(known, value)),
+            Op::Store { value, access: Access::Plain, .. } => {
+                let value = self.value(known, value).filter(|_| known.1.len() < MAX_CELLS);
+                self.numbering.cell(inst).into_iter().for_each(|cell| known.1.set(cell, value));
+            }
+            _ => known.0.set(inst, self.evaluate(known, inst)),
+        }
+    }
+
+    fn cross(&self, state: &mut Self::State, from: Block, to: Block) {
+        let (Lift::Value(known), body) = (&mut *state, self.context.body) else { return };
+        if self.only_successor(known, from).is_some_and(|taken| taken != to) {
+            *state = Lift::Bottom;
+            return;
+        }
+        let arriving = |phi: Inst| body.insts[phi].op.incoming().find(|&(block, _)| block == from)?.1;
+        let phis = body.phis(to).filter(|&phi| body.is_real(phi));
+        let phis: Vec<_> =
+            phis.map(|phi| (phi, arriving(phi).and_then(|it| self.value(known, it)))).collect();
+        if body.dominators.strictly_dominates(from, to) {
+            let passing = body.blocks[from].insts.iter().filter(|&&inst| !self.lasting[inst]);
+            passing.for_each(|&inst| known.0.set(inst, None));
+        } else {
+            self.leave_scopes(known, from, to);
+        }
+        phis.into_iter().for_each(|(phi, value)| known.0.set(phi, value));
+    }
+}
+
+impl<'a, D: Domain> Values<'a, D> {
+    pub fn new(context: Context<'a>, numbering: &'a Numbering<'a>) -> Self {
+        let body = context.body;
+        let mut lasting = body.promoted.clone();
+        for (_, data) in body.reachable_insts() {
+            data.op.for_each_operand(|operand| match operand {
+                Value::Inst(used) if body.insts[used].block != data.block || data.op.is_phi() => {
+                    lasting[used] = true
+                }
+                _ => {}
+            });
+        }
+        for binding in &body.bindings {
+            if let Place::Value(Value::Inst(named)) = binding.place {
+                lasting[named] = true;
+            }
+        }
+        Self { context, numbering, lasting, domain: PhantomData }
+    }
+
+    pub fn value(&self, known: &Known<D>, value: Value) -> Option<D> {
+        let program = self.context.program;
+        match value {
+            Value::Inst(inst) => known.0.get(&inst).copied(),
+            Value::Const(id) => match program.constants[id] {
+                Constant { ty, kind: ConstantKind::Bits(bits) } => D::of(program.types[ty].kind, bits),
+                _ => None,
+            },
+            Value::Param(_) => None,
+        }
+    }
+
+    /// Where the block goes, if its branch or switch is on a known number.
+    pub fn only_successor(&self, known: &Known<D>, block: Block) -> Option<Block> {
+        let Context { program, body, .. } = self.context;
+        let exact = |value| self.value(known, value)?.exact(program.types[program.type_of(body, value)].kind);
+        let index = match &body.insts[body.terminator(block)].op {
+            &Op::Branch { condition } => usize::from(exact(condition)? == 0),
+            Op::Switch { value, cases } => {
+                let bits = exact(*value)?;
+                let is_taken = |&case: &ConstId| matches!(program.constants[case].kind, ConstantKind::Bits(own) if own == bits);
+                cases.iter().position(is_taken).map_or(0, |case| case + 1)
+            }
+            _ => return None,
+        };
+        Some(body.blocks[block].successors[index])
+    }
+
+    /// What memory holds, if it is read as this type.
+    pub fn memory(&self, known: &Known<D>, address: Number, ty: Type) -> Option<D> {
+        let program = self.context.program;
+        let read = |(cell, &value): (&Cell, &D)| {
+            let (stored, start) = (program.types[cell.ty], address.offset.checked_sub(cell.address.offset)?);
+            if start == 0 && stored == ty {
+                return Some(value);
+            }
+            D::of(
+                ty.kind,
+                program.target.part(stored, value.exact(stored.kind)?, start.try_into().ok()?, ty)?,
+            )
+        };
+        let mut cells = known.1.iter().filter(|(cell, _)| cell.address.base == address.base);
+        cells.find_map(read).or_else(|| D::of(ty.kind, self.context.unchanging(address, ty)?))
+    }
+
+    /// Forgets the values that do not dominate `to`, and the cells whose address is made of such.
+    fn leave_scopes(&self, known: &mut Known<D>, from: Block, to: Block) {
+        let Body { dominators, blocks, insts, .. } = self.context.body;
+        let is_left = |&block: &Block| !dominators.strictly_dominates(block, to);
+        let left = std::iter::successors(Some(from), |&block| dominators.parent(block)).take_while(is_left);
+        // Whichever is less work: the blocks that are left, or all that is known.
+        let left: Vec<Inst> =
+            left.flat_map(|block| &blocks[block].insts).take(known.0.len() + 1).copied().collect();
+        if left.len() > known.0.len() {
+            known.0.retain(|&inst| !is_left(&insts[inst].block));
+        } else {
+            left.into_iter().for_each(|inst| known.0.set(inst, None));
+        }
+        known.1.retain(|cell| self.numbering.survives_into(cell.address.base, to));
+    }
+
+    fn evaluate(&self, known: &Known<D>, inst: Inst) -> Option<D> {
+        let Context { program, body, .. } = self.context;
+        let (data, value) = (&body.insts[inst], |it| self.value(known, it));
+        let (ty, kind) = (program.types[data.ty], |it| program.types[program.type_of(body, it)].kind);
+        match data.op {
+            Op::ReadLocal { slot, .. } => known.0.get(&slot).copied(),
+            _ if matches!(ty.kind, TypeKind::Void | TypeKind::Other) => None,
+            Op::Load { access: Access::Plain, .. } => {
+                self.memory(known, self.numbering.cell(inst)?.address, ty)
+            }
+            Op::Binary { op, left, right } => D::binary(op, ty.kind, value(left), value(right)),
+            Op::Compare { predicate, left, right } => {
+                D::of(ty.kind, D::compare(predicate, kind(left), value(left)?, value(right)?)?.into())
+            }
+            Op::Cast { op, value: from } => D::cast(op, kind(from), ty.kind, value(from)),
+            Op::Select { condition, yes, no } => {
+                match value(condition).and_then(|it| it.exact(kind(condition))) {
+                    Some(condition) => value(if condition == 0 { no } else { yes }),
+                    None => value(yes).filter(|&same| Some(same) == value(no)),
+                }
+            }
+            _ => None,
+        }
+    }
+}
+
+impl<D: Domain> Solution<'_, Values<'_, D>> {
+    /// The block's instructions of whose result something is known, and the state at its end.
+    pub fn known_in(&self, block: Block) -> (Vec<(Inst, D)>, Lift<Known<D>>) {
+        let (body, mut found) = (self.analysis.context.body, Vec::new());
+        let last = self.replay(block, |inst, state| {
+            if let Lift::Value((values, _)) = state
+                && !body.promoted[inst]
+            {
+                found.extend(values.get(&inst).map(|&value| (inst, value)));
+            }
+        });
+        (found, last)
+    }
+}

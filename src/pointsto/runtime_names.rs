@@ -1,0 +1,62 @@
+//! The names that the C and C++ libraries call or use, if a program defines them.
+
+use super::models::Models;
+
+/// Beside the reserved and the modelled names. One that ends in `_` is a prefix.
+const HOOKS: &str = "_init _fini _start _dl_ environ optarg optind opterr optopt stdin stdout stderr signgam \
+    timezone daylight tzname program_invocation_ error_ argp_ obstack_ re_syntax_options getdate_err matherr malloc_";
+
+/// What a demangled name of the C++ library can mention, beside its own namespace and reserved names.
+const LIBRARY_WORDS: &str = "std void bool char wchar_t char8_t char16_t char32_t short int long signed unsigned \
+    float double complex const volatile restrict true false decltype nullptr auto noexcept sizeof operator new \
+    delete abi cxx11 vtable vtt VTT typeinfo name for guard variable construction in virtual override thunk \
+    offset non covariant return to lambda unnamed type tm timespec timeval dirent stat lconv pthread_mutex_t";
+
+pub fn is_known_to_runtime(name: &str) -> bool {
+    let name = name.trim_start_matches('\u{1}');
+    let is_hook = |hook: &str| if hook.ends_with('_') { name.starts_with(hook) } else { name == hook };
+    let reserved = matches!(name.as_bytes(), [b'_', b'_' | b'A'..=b'Q' | b'S'..=b'Y', ..]);
+    reserved || HOOKS.split(' ').any(is_hook) || Models::shipped(name).is_some() || is_library_template(name)
+}
+
+/// The library binds to the program's copy of `std::string::assign`. It can have no use for one of
+/// `std::vector<Job>::push_back`, since it has never heard of `Job`.
+fn is_library_template(symbol: &str) -> bool {
+    if !symbol.starts_with("_Z") {
+        return false;
+    }
+    let Some(name) = cpp_demangle::Symbol::new(symbol).ok().and_then(|name| name.demangle().ok()) else {
+        return ["St", "Ss", "Sa", "Sb", "Si", "So", "Sd", "__gnu_cxx", "__cxxabiv1"]
+            .iter()
+            .any(|mark| symbol.contains(mark));
+    };
+    let is_part = |letter: char| letter.is_alphanumeric() || "_:~".contains(letter);
+    let mut firsts = name.split(|letter| !is_part(letter)).filter_map(|path| path.split(':').next());
+    firsts.all(|first| {
+        !first.starts_with(char::is_alphabetic) || LIBRARY_WORDS.split(' ').any(|word| word == first)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_library_knows_its_own_templates_but_not_the_programs() {
+        for known in [
+            "_ZNSt7__cxx1112basic_stringIcSt11char_traitsIcESaIcEE10_M_replaceEmmPKcm",
+            "_ZTVNSt7__cxx1115basic_stringbufIcSt11char_traitsIcESaIcEEE",
+            "_ZTISt9exception",
+            "_ZStlsISt11char_traitsIcEERSt13basic_ostreamIcT_ES5_PKc",
+            "__malloc_hook",
+            "opterr",
+        ] {
+            assert!(is_known_to_runtime(known), "{known}");
+        }
+        for private in
+            ["_ZNSt6vectorI3JobSaIS0_EE9push_backERKS0_", "_Z4workv", "_ZTV3Job", "_tr_init", "work"]
+        {
+            assert!(!is_known_to_runtime(private), "{private}");
+        }
+    }
+}
