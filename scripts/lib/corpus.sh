@@ -1,14 +1,11 @@
 # shellcheck shell=bash
-# What the scripts that work on the corpus share: their arguments, a scratch folder, table rows.
+# What the scripts that work on the corpus share: their arguments, and building it.
 #
 # Usage: source scripts/lib/corpus.sh; select_corpus LLVM_VERSION [DIR] [PROGRAM...]
-# shellcheck source=scripts/lib/setup.sh
-source "$(dirname "${BASH_SOURCE[0]}")/setup.sh"
+# shellcheck source=scripts/lib/scratch.sh
+source "$(dirname "${BASH_SOURCE[0]}")/scratch.sh"
 
 all_programs=(zlib bzip2 lua zstd sqlite)
-
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
 
 is_program() { [[ $1 != *' '* && " ${all_programs[*]} " == *" $1 "* ]]; }
 
@@ -30,26 +27,10 @@ select_corpus() {
     programs=("$@")
 }
 
-reject_options() {
-    local argument
-    for argument; do
-        case $argument in
-        -h | --help) usage && exit ;;
-        -*) die "unknown option $argument; see --help" ;;
-        esac
-    done
-}
-
 # Builds those of the selected programs that the corpus lacks. NAME.out is the last file written.
 require_corpus() {
     local name
     for name in "${programs[@]}"; do
         [[ -f $corpus/$name.out ]] || LLVM=$corpus_llvm "$root/scripts/corpus" "$corpus" "$name"
     done
-}
-
-# Prints its arguments as one row of a Markdown table.
-row() {
-    printf '| %s ' "$@"
-    echo '|'
 }
