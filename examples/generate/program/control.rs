@@ -54,7 +54,7 @@ impl Generator {
     }
 
     pub(super) fn counted_loop(&mut self) -> Option<()> {
-        let (counter, turns) = (self.fresh("i"), self.random.within(2..=4));
+        let (counter, turns) = (self.fresh("k"), self.random.within(2..=4));
         let head = format!("for (u32 {counter} = 0; {counter} < {turns}; {counter}++)");
         self.repeat(&head, turns, Place::read_only(counter, Type::unsigned(4), Life::Program))
     }
@@ -86,7 +86,7 @@ impl Generator {
     pub(super) fn list_loop(&mut self) -> Option<()> {
         let first = self.find(|place| place.target().is_some_and(|target| target.ty.is_record()))?;
         let cursor = Place::read_only(self.fresh("node"), first.ty.clone(), first.holds);
-        let (link, counter, turns) = (self.link(&cursor)?, self.fresh("i"), self.random.within(2..=4));
+        let (link, counter, turns) = (self.link(&cursor)?, self.fresh("k"), self.random.within(2..=4));
         let (node, next) = (&cursor.text, &link.text);
         let nullable = matches!(first.ty, Type::Pointer(_, Coding::Nullable(_)));
         let guard = if nullable { format!("{node} && ") } else { String::new() };
