@@ -21,12 +21,8 @@ use crate::ir::{Argument, Block, FuncId, Hook, Hooks, Inst, Position, Site, Valu
 use crate::pointsto::constraints::{Location, ObjectId};
 use crate::pointsto::{Targets, call_sites};
 
-macro_rules! sources {
-    ($($name:literal)*) => { [$(($name, include_str!(concat!("runtime/", $name)))),*] };
-}
-
-/// The runtime's files. The first includes the rest.
-pub const RUNTIME: [(&str, &str); 5] = sources!("runtime.c" "log.h" "shadow.h" "objects.h" "claims.h");
+/// The runtime as an object file. It finds the log beside the program, under its name and `.log`.
+pub const RUNTIME: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/runtime.o"));
 
 /// What to add to a program, and what each addition is for.
 pub struct Plan {

@@ -10,7 +10,7 @@ use crate::pointsto::{CallKind, CallSite};
 /// Each pointer where it is defined, and again where it is dereferenced. Where the facts are not
 /// `claimed`, the runtime still has to see the pointers that arithmetic makes.
 pub(super) fn watch(context: Context, claimed: bool, watch: &mut Watch) {
-    let Context { points_to, function, body, .. } = context;
+    let Context { program, points_to, function, body, .. } = context;
     let mut add = |value: Value, inst: Inst, at: Position, usage: Usage| {
         let targets = points_to.targets(function, value);
         if is_pointer(context, value) && (claimed || usage == Usage::Made) {
@@ -34,6 +34,8 @@ pub(super) fn watch(context: Context, claimed: bool, watch: &mut Watch) {
             // These have the very value of another.
             Op::Alloca { .. } | Op::ReadLocal { .. } | Op::WriteLocal { .. } => continue,
             Op::Offset { .. } if !kept[inst] => continue,
+            // The stack pointer and its like are in no object, though they may be at one's edge.
+            Op::Call(ref call) if program.calls_intrinsic(call, "llvm.") => Usage::Made,
             Op::Load { .. } | Op::Call(_) | Op::Phi(_) | Op::Select { .. } | Op::VaArg { .. } => Usage::Held,
             _ => Usage::Made,
         };

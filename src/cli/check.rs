@@ -86,12 +86,9 @@ pub fn watch(
     let log = plan.log(points_to);
     let mut bytes = log.head.clone();
     bytes.resize(log.size, 0);
-    let path = workshop.write("log", &bytes)?;
-    let program = session.progress.step("build", || {
-        let (module, runtime) =
-            rayon::join(|| workshop.compile(&module, &["-O0"]), || compile_runtime(workshop, &path));
-        workshop.link(&[module?, runtime?], execution)
-    })?;
+    let path = workshop.write("program.log", &bytes)?;
+    let parts = [module, workshop.write("runtime.o", RUNTIME)?];
+    let program = session.progress.step("build", || workshop.build(&parts, execution))?;
     session.progress.finish();
     let output = || if session.options.quiet { Stdio::null() } else { std::io::stderr().into() };
     let ending = session.progress.step("run", || execution.run(&program, output))?;
@@ -103,13 +100,4 @@ pub fn watch(
         ))),
         None => Err(Error::Usage("the program wrote over irflow's records, so it has a memory error".into())),
     }
-}
-
-fn compile_runtime(workshop: &Workshop, log: &Path) -> Result<PathBuf> {
-    let sources = RUNTIME
-        .iter()
-        .map(|(name, text)| workshop.write(name, text.as_bytes()))
-        .collect::<Result<Vec<_>>>()?;
-    let path = format!("-DLOG_PATH={}", super::clang::c_string(log));
-    workshop.compile(&sources[0], &["-O2", "-fno-builtin", "-fno-stack-protector", &path])
 }

@@ -76,7 +76,7 @@ fn stand_in(path: &Path, text: &[u8]) -> std::io::Result<Stdio> {
 }
 
 /// A path as a string literal of C.
-pub fn c_string(path: &Path) -> String {
+fn c_string(path: &Path) -> String {
     let bytes = path.as_os_str().as_encoded_bytes().iter();
     format!("\"{}\"", bytes.map(|byte| format!("\\{byte:03o}")).collect::<String>())
 }

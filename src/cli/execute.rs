@@ -33,7 +33,6 @@ pub struct Execution {
 /// A folder for one program's files, which goes when this does.
 pub struct Workshop {
     folder: tempfile::TempDir,
-    target: Option<String>,
     needs_cxx: bool,
 }
 
@@ -49,10 +48,11 @@ impl Workshop {
     pub fn new(program: &Program, execution: &Execution) -> Result<Self> {
         let (triple, host) = (&program.target.triple, std::env::consts::ARCH);
         let architecture = triple.split('-').next().unwrap_or("");
-        let is_x86 = |name: &str| matches!(name, "i386" | "i486" | "i586" | "i686" | "x86_64");
-        let runs_here = (architecture == host || is_x86(architecture) && is_x86(host))
-            && triple.contains(std::env::consts::OS);
-        if !triple.is_empty() && !runs_here {
+        if std::env::consts::OS != "linux" {
+            return Err(Error::Usage("running a program under irflow needs Linux".into()));
+        }
+        let fits = program.target.word as usize == size_of::<usize>();
+        if !fits || !(triple.is_empty() || architecture == host && triple.contains("linux")) {
             return Err(Error::Usage(format!(
                 "the module is for the target {triple}, and cannot run on this {host} machine; compile it for this one"
             )));
@@ -70,8 +70,7 @@ impl Workshop {
             .prefix("irflow")
             .tempdir()
             .map_err(Error::io("make a temporary folder"))?;
-        let target = (!triple.is_empty()).then(|| format!("--target={triple}"));
-        Ok(Self { folder, target, needs_cxx: undefined.any(|name| is_cxx(name)) })
+        Ok(Self { folder, needs_cxx: undefined.any(|name| is_cxx(name)) })
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -83,42 +82,21 @@ impl Workshop {
         std::fs::write(&path, bytes).map_err(Error::io(format!("write {}", path.display()))).map(|()| path)
     }
 
-    /// Gives the object file.
-    pub fn compile(&self, source: &Path, flags: &[&str]) -> Result<PathBuf> {
-        let object = source.with_extension("o");
-        let said = finish(self.clang().args(flags).arg("-c").arg(source).arg("-o").arg(&object))?;
-        said.map_or(Ok(object), |said| {
-            Err(Error::Usage(format!("clang cannot compile the program to run it\n{said}")))
-        })
-    }
-
-    /// Gives the program.
-    pub fn link(&self, objects: &[PathBuf], execution: &Execution) -> Result<PathBuf> {
-        let (program, mut command) = (self.path("program"), self.clang());
-        command
-            .args(objects)
-            .args(&execution.link)
-            .args(["-lm", "-pthread"])
-            .args(self.needs_cxx.then_some("-lstdc++"));
-        let has_lld = clang::program().with_file_name("ld.lld").exists();
-        let said = finish(command.args(has_lld.then_some("-fuse-ld=lld")).arg("-o").arg(&program))?;
-        said.map_or(Ok(program), |said| Err(Error::Usage(explain_link_failure(&said))))
-    }
-
-    fn clang(&self) -> Command {
-        let mut command = Command::new(clang::program());
-        command.arg("-w").args(&self.target).stdin(Stdio::null());
-        command
+    /// Compiles without optimising, and gives the program.
+    pub fn build(&self, parts: &[PathBuf], execution: &Execution) -> Result<PathBuf> {
+        let (program, mut command) = (self.path("program"), Command::new(clang::program()));
+        // We read the linker's complaints.
+        command.env("LC_ALL", "C");
+        command.args(["-w", "-O0"]).args(parts).args(&execution.link).args(["-lm", "-pthread"]);
+        command.args(self.needs_cxx.then_some("-lstdc++")).arg("-o").arg(&program).stdin(Stdio::null());
+        let output = command.output().map_err(clang::cannot_run())?;
+        let failure =
+            || Error::Usage(explain_link_failure(String::from_utf8_lossy(&output.stderr).trim_end()));
+        output.status.success().then_some(program).ok_or_else(failure)
     }
 }
 
 const NO_MAIN: &str = "the module has no `main` to run; add a file that has one, as an input or with --link";
-
-/// What the command said, if it failed.
-fn finish(command: &mut Command) -> Result<Option<String>> {
-    let output = command.output().map_err(clang::cannot_run())?;
-    Ok((!output.status.success()).then(|| String::from_utf8_lossy(&output.stderr).trim_end().to_owned()))
-}
 
 fn explain_link_failure(said: &str) -> String {
     let missing = |line: &'_ str| {
@@ -128,7 +106,7 @@ fn explain_link_failure(said: &str) -> String {
     };
     let missing: std::collections::BTreeSet<String> = said.lines().filter_map(missing).collect();
     if missing.is_empty() {
-        return format!("cannot link the program\n{said}");
+        return format!("cannot build the program\n{said}");
     }
     if missing.contains("main") {
         return NO_MAIN.into();

@@ -19,7 +19,8 @@ void __irflow_statics(void), __irflow_thread_statics(void);
 // Fresh memory is cleared, since a stale address in it would look like a fact.
 static void clear(u64 from, u64 to) {
     if (to > from + MAX_CLEARED) to = from + MAX_CLEARED;
-    for (; from + 8 <= to; from += 8) __builtin_memset_inline((void *)(uintptr_t)from, 0, 8);
+    for (; from < to && from % 8; from++) *(volatile u8 *)(uintptr_t)from = 0;
+    for (; from + 8 <= to; from += 8) *(volatile u64 *)(uintptr_t)from = 0;
     for (; from < to; from++) *(volatile u8 *)(uintptr_t)from = 0;
 }
 
@@ -79,6 +80,7 @@ HOOK void __irflow_unwound(u64 depth) {
 }
 
 static void on_thread_exit(void *unused) {
+    (void)unused;
     __irflow_unwound(0);
     __irflow_unwound(thread.stack_high - 1);
 }

@@ -1,7 +1,8 @@
-// What `irflow check` links into a program. LOG_PATH names the file that the two share.
+// What `irflow check` links into a program.
 #define _GNU_SOURCE
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <malloc.h>
 #include <pthread.h>
 #include <sys/mman.h>
@@ -19,8 +20,16 @@
 
 #include "claims.h"
 
+static long open_log(void) {
+    static const char suffix[] = ".log";
+    static char path[PATH_MAX + sizeof suffix];
+    long length = syscall(SYS_readlinkat, (long)AT_FDCWD, "/proc/self/exe", path, (long)PATH_MAX);
+    for (u32 index = 0; length > 0 && index < sizeof suffix; index++) path[length + index] = suffix[index];
+    return syscall(SYS_openat, (long)AT_FDCWD, path, (long)O_RDWR);
+}
+
 static void start(void) {
-    long file = syscall(SYS_openat, (long)AT_FDCWD, LOG_PATH, (long)O_RDWR);
+    long file = open_log();
     u8 *log = map(syscall(SYS_lseek, file, 0L, (long)SEEK_END), MAP_SHARED, file);
     syscall(SYS_close, file);
 
