@@ -43,7 +43,8 @@ impl Module {
 
     /// Reads another module, and links it in.
     pub fn link(mut self, name: &str, contents: &[u8]) -> Result<Self> {
-        self.0.add(name, contents).map(|_| self)
+        let unit = self.0.read(name, contents)?;
+        self.0.link(name, unit).map(|()| self)
     }
 
     /// What each pointer may point to, by the names that `irflow points-to` prints.

@@ -23,6 +23,7 @@ mod graph;
 mod ir;
 mod lattice;
 mod llvm;
+mod plugin;
 mod pointsto;
 mod render;
 mod rewrite;

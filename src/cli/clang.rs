@@ -7,10 +7,21 @@ use std::process::{Command, Stdio};
 use crate::error::{Error, Result};
 use crate::llvm::VERSION;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Language {
     C,
     Cxx,
+}
+
+impl Language {
+    /// By the file's name.
+    pub fn of(path: &Path) -> Option<Self> {
+        match path.extension()?.to_str()? {
+            "c" | "h" | "i" => Some(Language::C),
+            "cc" | "cpp" | "cxx" | "c++" | "C" | "CPP" | "hpp" | "ii" => Some(Language::Cxx),
+            _ => None,
+        }
+    }
 }
 
 /// `IRFLOW_CLANG`, else the clang of the LLVM that irflow was built with.
@@ -20,6 +31,20 @@ pub fn program() -> PathBuf {
         .map(PathBuf::from)
         .or(sibling)
         .unwrap_or_else(|| format!("clang-{VERSION}").into())
+}
+
+/// The plugin loads only into the LLVM that it was built with.
+pub fn check_version() -> Result<()> {
+    let Some(chosen) = std::env::var_os("IRFLOW_CLANG") else { return Ok(()) };
+    let output =
+        Command::new(&chosen).arg("-dumpversion").stdin(Stdio::null()).output().map_err(cannot_run())?;
+    match String::from_utf8_lossy(&output.stdout).trim() {
+        found if found.split('.').next() == Some(&VERSION.to_string()) => Ok(()),
+        found => Err(Error::Usage(format!(
+            "IRFLOW_CLANG names {}, whose version is {found:?}, but irflow needs clang {VERSION}; unset it, or name clang-{VERSION}",
+            chosen.display()
+        ))),
+    }
 }
 
 /// Splits each `--cflags` as a shell would.
@@ -37,10 +62,7 @@ pub fn operand(path: &Path) -> PathBuf {
 
 /// Gives bitcode with debug information and value names. `text` stands in for the file's contents.
 pub fn compile(path: &Path, text: Option<&[u8]>, language: Language, flags: &[String]) -> Result<Vec<u8>> {
-    let mut command = Command::new(program());
-    command.args(["-x", if let Language::C = language { "c" } else { "c++" }]);
-    command.args(["-g", "-w", "-fno-discard-value-names", "-Xclang", "-disable-O0-optnone"]).args(flags);
-    command.args(["-c", "-emit-llvm", "-o", "-"]);
+    let mut command = to_bitcode(language, flags);
     match text {
         None => command.arg(operand(path)),
         Some(text) => {
@@ -49,6 +71,23 @@ pub fn compile(path: &Path, text: Option<&[u8]>, language: Language, flags: &[St
             command.arg("-iquote").arg(folder).arg("-").stdin(input)
         }
     };
+    finish(&mut command, path, language)
+}
+
+/// The same, with the flags meant for another working folder.
+pub fn compile_in(folder: &Path, path: &Path, language: Language, flags: &[String]) -> Result<Vec<u8>> {
+    finish(to_bitcode(language, flags).arg(operand(path)).current_dir(folder), path, language)
+}
+
+fn to_bitcode(language: Language, flags: &[String]) -> Command {
+    let mut command = Command::new(program());
+    command.args(["-x", if language == Language::C { "c" } else { "c++" }]);
+    command.args(["-g", "-w", "-fno-discard-value-names", "-Xclang", "-disable-O0-optnone"]).args(flags);
+    command.args(["-c", "-emit-llvm", "-o", "-"]);
+    command
+}
+
+fn finish(command: &mut Command, path: &Path, language: Language) -> Result<Vec<u8>> {
     let output = command.output().map_err(cannot_run())?;
     if !output.status.success() {
         let said = String::from_utf8_lossy(&output.stderr);

@@ -3,15 +3,19 @@
 mod alias;
 mod analyze;
 mod callgraph;
+mod cc;
 mod cfg;
 mod check;
 mod clang;
 mod dataflow;
 mod execute;
+mod flags;
 mod input;
+mod manual;
 mod normalize;
 mod opt;
 mod output;
+mod plugin;
 mod points_to;
 mod progress;
 mod select;
@@ -20,7 +24,7 @@ mod session;
 use std::process::ExitCode;
 
 use anstyle::AnsiColor;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::Result;
 
@@ -43,6 +47,11 @@ enum Command {
     Dataflow(dataflow::Dataflow),
     Opt(opt::Opt),
     Check(check::Check),
+    Cc(cc::Cc),
+    Flags(flags::Flags),
+    InstallPlugin(plugin::InstallPlugin),
+    Completions(manual::Completions),
+    Man(manual::Man),
 }
 
 /// How a command that ran to its end came out.
@@ -56,19 +65,21 @@ const BAD_USAGE_OR_INPUT: u8 = 2;
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let arguments = Arguments::parse();
-    crate::llvm::guard::install();
-    match run(arguments.command) {
-        Ok(outcome) => ExitCode::from(outcome as u8),
-        Err(error) => {
-            output::say("error", AnsiColor::Red, &error.to_string());
-            ExitCode::from(BAD_USAGE_OR_INPUT)
-        }
-    }
+    let words: Vec<_> = std::env::args_os().collect();
+    let result = match words.get(1).and_then(|word| word.to_str()) {
+        // Every word is clang's, `--help` and `--` too.
+        Some(name @ ("cc" | "c++")) => cc::run(&words[2..], name == "c++"),
+        _ => run(Arguments::parse_from(words).command),
+    };
+    result.unwrap_or_else(|error| {
+        output::say("error", AnsiColor::Red, &error.to_string());
+        ExitCode::from(BAD_USAGE_OR_INPUT)
+    })
 }
 
-fn run(command: Command) -> Result<Outcome> {
-    match command {
+fn run(command: Command) -> Result<ExitCode> {
+    crate::llvm::guard::install();
+    let outcome = match command {
         Command::Analyze(command) => command.run(),
         Command::Cfg(command) => command.run(),
         Command::Normalize(command) => command.run(),
@@ -78,5 +89,11 @@ fn run(command: Command) -> Result<Outcome> {
         Command::Dataflow(command) => command.run(),
         Command::Opt(command) => command.run(),
         Command::Check(command) => command.run(),
-    }
+        Command::Cc(command) => return cc::run(&command.arguments, false),
+        Command::Flags(command) => command.run(),
+        Command::InstallPlugin(command) => command.run(),
+        Command::Completions(command) => command.run(Arguments::command()),
+        Command::Man(command) => command.run(Arguments::command()),
+    };
+    outcome.map(|outcome| ExitCode::from(outcome as u8))
 }

@@ -14,7 +14,8 @@ use crate::render::{Format, Report, render};
 
 #[derive(clap::Args)]
 pub struct Common {
-    /// IR (.ll, .bc), C or C++ source, or - for standard input; several are linked into one module
+    /// IR, C or C++ source, what `irflow cc` or -flto built, compile_commands.json, or - for standard
+    /// input; several are linked into one module
     #[arg(required = true, value_name = "INPUT")]
     pub inputs: Vec<PathBuf>,
 
@@ -29,6 +30,10 @@ pub struct Common {
     /// More flags for clang, when an input is source
     #[arg(long, value_name = "FLAGS", allow_hyphen_values = true)]
     pub cflags: Vec<String>,
+
+    /// Leave out the files, folders or archive members whose name matches; * and ? are wildcards
+    #[arg(long, value_name = "PATTERN")]
+    pub exclude: Vec<input::Exclusion>,
 
     /// Models of your own library functions (see docs/models.md)
     #[arg(long, value_name = "FILE")]

@@ -25,6 +25,9 @@ pub struct Function {
     pub naked: bool,
     /// Its declaration looks like the C library's: LLVM knows the name and type, or it has glibc's `nothrow`.
     pub looks_standard: bool,
+    pub optnone: bool,
+    /// The linker may take another file's copy, which means the same but is optimised differently.
+    pub inexact: bool,
     pub scope: Option<ScopeId>,
     pub body: Option<Body>,
 }

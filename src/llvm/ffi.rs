@@ -70,6 +70,8 @@ pub struct FunctionFacts {
     pub foreign_convention: bool,
     pub naked: bool,
     pub looks_standard: bool,
+    pub optnone: bool,
+    pub inexact: bool,
 }
 
 #[repr(C)]
@@ -163,6 +165,19 @@ pub struct Redirection {
     pub target: LLVMBasicBlockRef,
 }
 
+#[repr(C)]
+pub struct Callbacks {
+    pub accepts: extern "C" fn(Text) -> bool,
+    pub run: extern "C" fn(LLVMModuleRef, Text) -> bool,
+}
+
+/// LLVM's `PassPluginLibraryInfo`.
+#[repr(C)]
+pub struct PluginInfo {
+    api_version: u32,
+    pointers: [*const c_void; 4],
+}
+
 /// Lets the shim append to a Rust vector.
 #[repr(C)]
 pub struct Sink<T> {
@@ -214,6 +229,11 @@ unsafe extern "C" {
     pub fn irflow_global_variable(global: LLVMValueRef) -> LLVMMetadataRef;
     pub fn irflow_records(inst: LLVMValueRef, records: Sink<RecordFacts>);
     pub fn irflow_source_type(ty: LLVMMetadataRef, parts: Sink<TypePart>) -> TypeFacts;
+
+    pub fn irflow_plugin_info(info: *mut PluginInfo, callbacks: Callbacks, version: *const c_char);
+    pub fn irflow_wants_remarks(module: LLVMModuleRef) -> bool;
+    pub fn irflow_remark(inst: LLVMValueRef, kind: Text, reason: Text);
+    pub fn irflow_warn(module: LLVMModuleRef, message: Text);
 
     pub fn irflow_prepare_to_watch(module: LLVMModuleRef);
     pub fn irflow_place(block_or_inst: LLVMValueRef, after: bool) -> LLVMValueRef;

@@ -5,13 +5,16 @@
 mod apply;
 mod ffi;
 pub mod guard;
+pub mod host;
 mod instrument;
 mod lift;
+mod link;
 mod module;
 mod value;
 
 pub use lift::Lifted;
-pub use module::{Encoding, Module, is_bitcode};
+pub use link::{Provision, Unit, is_bitcode};
+pub use module::{Encoding, Module};
 
 /// The major version of the LLVM that irflow is built on.
 pub const VERSION: u32 = 22;

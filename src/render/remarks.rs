@@ -61,7 +61,7 @@ pub fn totals(plan: &Plan) -> String {
     )
 }
 
-fn reason(names: &Names, function: FuncId, edit: &Edit) -> String {
+pub fn reason(names: &Names, function: FuncId, edit: &Edit) -> String {
     let (body, inst) = (names.program.body(function), edit.change.inst());
     let at = |inst| {
         names.position(Site { function, inst }).map(|position| format!(" at {position}")).unwrap_or_default()

@@ -138,6 +138,8 @@ impl Lifter {
                 intrinsic: facts.intrinsic,
                 inert: facts.inert,
                 naked: facts.naked,
+                optnone: facts.optnone,
+                inexact: facts.inexact,
                 looks_standard: facts.looks_standard,
                 carries_data: facts.carries_data,
                 foreign_convention: facts.foreign_convention,

@@ -16,7 +16,7 @@ struct SymbolFacts {
 
 struct FunctionFacts {
     bool intrinsic, inert, coroutine, null_is_valid, strict_float, carries_data, foreign_convention;
-    bool naked, looks_standard;
+    bool naked, looks_standard, optnone, inexact;
 };
 
 struct CallFacts {
@@ -75,7 +75,8 @@ FunctionFacts irflow_function(LLVMValueRef handle) {
     return {intrinsic, inert, function.isPresplitCoroutine(), function.nullPointerIsDefined(),
             function.hasFnAttribute(Attribute::StrictFP), function.hasPrefixData() || function.hasPrologueData(),
             convention == CallingConv::Win64 || convention == CallingConv::X86_64_SysV,
-            function.hasFnAttribute(Attribute::Naked), function.isDeclaration() && looksStandard(function)};
+            function.hasFnAttribute(Attribute::Naked), function.isDeclaration() && looksStandard(function),
+            function.hasOptNone(), function.hasLinkOnceODRLinkage() || function.hasWeakODRLinkage()};
 }
 
 // The constants that hang on a function outside its body.

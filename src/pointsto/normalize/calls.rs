@@ -16,9 +16,8 @@ impl<'a> Normalizer<'a> {
 
     pub(super) fn declare_procedure(&mut self, function: FuncId) {
         let declared = &self.program.functions[function];
-        let outside = !self.world.is_final(&declared.linkage)
-            || declared.naked
-            || self.program.body(function).coroutine;
+        let is_final = self.world.is_final(&declared.linkage) && (self.world.closed || !declared.inexact);
+        let outside = !is_final || declared.naked || self.program.body(function).coroutine;
         let own = self.wrappers.first_allocation(function);
         self.new_procedure(
             function,

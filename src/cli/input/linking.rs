@@ -1,0 +1,116 @@
+//! Chooses among the modules that the inputs hold, as a linker would, and links them.
+
+use std::path::Path;
+use std::str::FromStr;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Piece;
+use crate::cli::progress::Progress;
+use crate::error::{Error, Result};
+use crate::ir::readable;
+use crate::llvm::{Module, Provision, Unit};
+
+/// A pattern of `--exclude`.
+#[derive(Clone)]
+pub struct Exclusion(glob::Pattern);
+
+struct Candidate {
+    name: String,
+    unit: Unit,
+    symbols: Vec<(String, Provision)>,
+    optional: bool,
+}
+
+impl FromStr for Exclusion {
+    type Err = glob::PatternError;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        glob::Pattern::new(text.trim_start_matches("./").trim_end_matches('/')).map(Self)
+    }
+}
+
+impl Exclusion {
+    /// It may match any run of the path's parts: `tests` leaves out all in a folder of that name.
+    pub fn matches(&self, name: &str) -> bool {
+        let paths = name.split(['(', ')']).chain([name]).flat_map(|path| Path::new(path).ancestors());
+        let mut paths = paths.map(|path| path.to_string_lossy());
+        paths.any(|path| {
+            self.0.matches(&path) || path.match_indices('/').any(|(at, _)| self.0.matches(&path[at + 1..]))
+        })
+    }
+}
+
+pub(super) fn link(pieces: Vec<Piece>, excluded: &[Exclusion], progress: &Progress) -> Result<Module> {
+    let mut module = Module::new();
+    let (mut candidates, mut seen, is_alone) = (Vec::new(), FxHashSet::default(), pieces.len() == 1);
+    // A program and its shared library may each have a copy of one static library.
+    for piece in pieces.iter().filter(|piece| is_alone || !piece.embedded || seen.insert(&piece.bytes)) {
+        let unit = module.read(&piece.name, &piece.bytes)?;
+        let source = unit.source_name();
+        let name = if piece.embedded { format!("{}({source})", piece.name) } else { piece.name.clone() };
+        if unit.dropped_debug_info {
+            progress.note(&format!("{name}: ignoring its debug information, which is damaged or outdated"));
+        }
+        if !excluded.iter().any(|pattern| pattern.matches(&name) || pattern.matches(&source)) {
+            let symbols = if is_alone { Vec::new() } else { unit.symbols() };
+            candidates.push(Candidate { name, unit, symbols, optional: piece.optional });
+        }
+    }
+    if candidates.is_empty() {
+        return Err(Error::Usage("--exclude leaves nothing to analyse".into()));
+    }
+    keep_needed(&mut candidates);
+    refuse_clashes(&candidates)?;
+    for Candidate { name, unit, .. } in candidates {
+        module.link(&name, unit)?;
+    }
+    Ok(module)
+}
+
+/// Archives on their own are taken whole.
+fn keep_needed(candidates: &mut Vec<Candidate>) {
+    let mut work: Vec<usize> = (0..candidates.len()).filter(|&index| !candidates[index].optional).collect();
+    if work.is_empty() {
+        return;
+    }
+    let mut providers = FxHashMap::default();
+    let (mut kept, optional) =
+        (FxHashSet::from_iter(work.clone()), (0..candidates.len()).filter(|&it| candidates[it].optional));
+    for index in work.iter().copied().chain(optional) {
+        for (name, _) in
+            candidates[index].symbols.iter().filter(|(_, provision)| *provision != Provision::Needs)
+        {
+            providers.entry(name.as_str()).or_insert(index);
+        }
+    }
+    // The C runtime needs `main`, which may be in an archive too.
+    work.extend(providers.get("main").filter(|&&index| kept.insert(index)));
+    while let Some(index) = work.pop() {
+        let needed = candidates[index].symbols.iter().filter(|(_, provision)| *provision == Provision::Needs);
+        work.extend(
+            needed.filter_map(|(name, _)| providers.get(name.as_str())).filter(|&&index| kept.insert(index)),
+        );
+    }
+    let mut indices = 0..;
+    candidates.retain(|_| indices.next().is_some_and(|index| kept.contains(&index)));
+}
+
+fn refuse_clashes(candidates: &[Candidate]) -> Result<()> {
+    let mut definers = std::collections::BTreeMap::<&str, Vec<&str>>::new();
+    for Candidate { name, symbols, .. } in candidates {
+        let defined = symbols.iter().filter(|(_, provision)| *provision == Provision::Defines);
+        defined.for_each(|(symbol, _)| definers.entry(symbol).or_default().push(name));
+    }
+    definers.retain(|_, files| files.len() > 1);
+    let Some((symbol, files)) = definers.get_key_value("main").or(definers.first_key_value()) else {
+        return Ok(());
+    };
+    let last = files[files.len() - 1].trim_end_matches(')').rsplit(['(', '/']).next().unwrap_or_default();
+    Err(Error::Usage(format!(
+        "cannot link the inputs: `{}` is defined in each of {}\nchoose one: leave the others out with --exclude, as in --exclude {}",
+        readable(symbol),
+        crate::render::shortened(files.iter().map(|&file| file.to_owned())),
+        shell_words::quote(last),
+    )))
+}
