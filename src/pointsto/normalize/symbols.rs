@@ -1,7 +1,7 @@
 //! Globals, function addresses and constants.
 
 use super::{Normalizer, SMALL};
-use crate::ir::{ConstId, ConstantKind, FuncId, Symbol, UNKNOWN_SIZE, sign_extend};
+use crate::ir::{ConstId, ConstantKind, FuncId, Symbol, sign_extend};
 use crate::pointsto::constraints::*;
 use crate::pointsto::offsets::{Offset, Region};
 
@@ -117,6 +117,12 @@ impl Normalizer<'_> {
             }
         }
         leaves.retain(|&(.., value)| value != Term::NOTHING);
+        leaves.dedup_by(|next, run| {
+            let adjoins =
+                [next.2, run.2] == [Term::EXTERNAL; 2] && run.0.checked_add(run.1.into()) == Some(next.0);
+            run.1 = run.1.saturating_add(if adjoins { next.1 } else { 0 });
+            adjoins
+        });
         leaves
     }
 
@@ -125,11 +131,13 @@ impl Normalizer<'_> {
         let number = |large: bool| if large { Term::EXTERNAL } else { Term::NOTHING };
         match &constant.kind {
             ConstantKind::Zero | ConstantKind::Undefined => Term::NOTHING,
-            ConstantKind::Bits(bits) => number(is_large(*bits, self.program.types[constant.ty].size)),
-            ConstantKind::Data { element_size: 1, .. } => Term::NOTHING,
+            ConstantKind::Bits(bits) => {
+                number(self.may_spell_address(*bits, self.program.types[constant.ty].size))
+            }
             ConstantKind::Data { bytes, element_size } => {
-                let mut elements = bytes.chunks(*element_size as usize);
-                number(elements.any(|element| is_large(self.program.target.number(element), *element_size)))
+                let mut numbers =
+                    bytes.chunks(*element_size as usize).map(|element| self.program.target.number(element));
+                number(numbers.any(|bits| self.may_spell_address(bits, *element_size)))
             }
             &ConstantKind::Address { symbol, offset } => {
                 self.symbol_address(symbol).moved(Offset::exactly(offset))
@@ -139,6 +147,11 @@ impl Normalizer<'_> {
                 Term::EXTERNAL
             }
         }
+    }
+
+    /// A narrow number is a part of a word, and may be its high part.
+    fn may_spell_address(&self, bits: u128, size: u32) -> bool {
+        bits != 0 && (size != self.word || !(1 - SMALL..SMALL).contains(&sign_extend(bits, size * 8)))
     }
 
     fn symbol_address(&mut self, symbol: Symbol) -> Term {
@@ -166,9 +179,4 @@ impl Normalizer<'_> {
             }
         }
     }
-}
-
-fn is_large(bits: u128, size: u32) -> bool {
-    size == UNKNOWN_SIZE
-        || (size > 0 && !(1 - SMALL..SMALL).contains(&sign_extend(bits, size.saturating_mul(8))))
 }
