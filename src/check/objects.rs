@@ -6,7 +6,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Watch, number};
 use crate::analyses::Context;
 use crate::ir::{
-    Argument, Block, Call, FuncId, Hook, Inst, Op, Position, Program, Site, Symbol, TypeKind, Value,
+    Argument, Block, Call, ConstantKind, FuncId, Hook, Inst, Op, Position, Program, Site, Symbol, TypeKind,
+    Value,
 };
 use crate::pointsto::PointsTo;
 use crate::pointsto::constraints::{ObjectId, ObjectKind, Origin};
@@ -135,6 +136,19 @@ impl Objects {
             };
             let arguments = [Argument::Address(symbol), Argument::Number(size), number(id)];
             list.push(Hook::new(Position::Start(Block::new(0)), name, arguments));
+        }
+        for constant in program.constants.values() {
+            let ConstantKind::Address { symbol: symbol @ Symbol::Global(global), offset } = constant.kind
+            else {
+                continue;
+            };
+            let (object, offset) = (points_to.global_object(global), offset.cast_unsigned());
+            if points_to.objects()[object].size.is_some_and(|size| offset > size) {
+                let list =
+                    if program.globals[global].thread_local { &mut thread_statics } else { &mut statics };
+                let arguments = [Argument::Address(symbol), Argument::Number(offset), number(object)];
+                list.push(Hook::new(Position::Start(Block::new(0)), "stray", arguments));
+            }
         }
         vec![("statics", statics), ("thread_statics", thread_statics)]
     }

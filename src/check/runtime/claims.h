@@ -25,10 +25,21 @@ static inline int accepts(const struct probe *probe, struct place place) {
     return outside;
 }
 
+// Whether a target whose addresses we do not know could be at this place.
+static int may_hide_target(const struct probe *probe, struct place place) {
+    int is_outside = !place.object || objects[place.object].flags & ESCAPED, is_host = LOAD(&lodgings[place.object].is_host);
+    if (is_outside && probe->flags & UNTRACKED) return 1;
+    for (u32 index = 0; is_outside && index < probe->target_count; index++) {
+        struct lodging *target = &lodgings[targets[probe->first_target + index].object];
+        if (LOAD(&target->is_lost) || (is_host && LOAD(&target->is_guest))) return 1;
+    }
+    return 0;
+}
+
 // An address says where a pointer is, not where it came from. The two differ only for a pointer that
 // may not be dereferenced: one past the end, out of bounds, or dangling.
 static int is_excused(const struct probe *probe, u64 address, struct place place) {
-    if (probe->flags & UNTRACKED && (!place.object || objects[place.object].flags & ESCAPED)) return 1;
+    if (may_hide_target(probe, place)) return 1;
     if (!(probe->flags & (HELD | MADE))) return 0;
     struct place before = find(address - 1);
     if (before.object && accepts(probe, (struct place){before.object, before.offset + 1})) return 1;

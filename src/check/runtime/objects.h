@@ -2,11 +2,13 @@
 
 // Larger blocks come fresh from the kernel.
 enum { MAX_CLEARED = 1 << 20 };
+// No usable stack is smaller, and the kernel keeps this much free for one without a limit.
+enum { MIN_STACK = 1 << 10, UNLIMITED_STACK = 1 << 30 };
 
 static pthread_key_t exit_key;
 
 static _Thread_local struct {
-    int known;
+    int known, exit_rounds;
     u64 deepest;           // no stack object of this thread lies below
     u64 stack_low, stack_high;
     u64 callee, name;      // what the call that is under way wants its object to be called
@@ -31,18 +33,45 @@ static inline void meet_thread(void) {
     pthread_setspecific(exit_key, &thread);
 }
 
-HOOK void __irflow_static(u64 address, u64 size, u64 object) { paint(address, size, object); }
+// pthread_getattr_np would call malloc, which may be the program's own.
+static void find_main_stack(void) {
+    u64 limits[2] = {RLIM64_INFINITY}, high = (uintptr_t)__builtin_dwarf_cfa() + PAGE;
+    syscall(SYS_prlimit64, 0L, (long)RLIMIT_STACK, 0L, limits);
+    thread.stack_low = high - (limits[0] < high ? limits[0] : UNLIMITED_STACK), thread.stack_high = high;
+}
+
+static int is_leaving(void) { return thread.exit_rounds == PTHREAD_DESTRUCTOR_ITERATIONS; }
+
+HOOK void __irflow_static(u64 address, u64 size, u64 object) {
+    if (is_leaving()) erase(address, object);
+    else paint(address, size, object);
+}
+
+// A constant address lies outside its object.
+HOOK void __irflow_stray(u64 start, u64 offset, u64 object) {
+    u64 address = (uintptr_t)(start + offset);
+    loosen(object, address, address);
+    if (objects[object].flags & ESCAPED) loosen(0, address, address);
+}
 
 // The library may give two functions one address.
 HOOK void __irflow_library_function(u64 address, u64 size, u64 object) {
     if (address) paint(address, size, object), loosen(object, address, address);
 }
 
+// Only the library can switch stacks, so it has been shown the object.
+static inline int may_be_stack(struct place place) { return place.offset >= MIN_STACK && objects[place.object].flags & ESCAPED; }
+
 HOOK void __irflow_stack(u64 address, u64 size, u64 object) {
     if (!header) return;
     meet_thread();
-    if (address < thread.deepest) thread.deepest = address;
     if (objects[object].flags & UNINITIALIZED) clear(address, address + size);
+    struct place host = find(address);
+    if (may_be_stack(host)) {
+        STORE(&lodgings[host.object].is_host, 1), STORE(&lodgings[object].is_guest, 1);
+        return loosen(object, address, address + size);
+    }
+    if (address < thread.deepest) thread.deepest = address;
     paint(address, size, object);
 }
 
@@ -72,6 +101,7 @@ HOOK void __irflow_unwound(u64 depth) {
     }
     // On a coroutine's or a handler's own stack, we do not know what is below.
     if (depth < thread.stack_low || depth >= thread.stack_high || thread.deepest >= depth) return;
+    if (may_be_stack(find(depth))) return;
     for (u64 at = thread.deepest > thread.stack_low ? thread.deepest : thread.stack_low; at < depth; at += GRANULE) {
         struct place place = find(at);
         if (objects[place.object].flags & ON_STACK && !place.offset) erase(at, place.object);
@@ -83,6 +113,22 @@ static void on_thread_exit(void *unused) {
     (void)unused;
     __irflow_unwound(0);
     __irflow_unwound(thread.stack_high - 1);
+    // The thread's variables end in the last round, as other destructors may still use them.
+    thread.exit_rounds++;
+    if (is_leaving()) __irflow_thread_statics();
+    else pthread_setspecific(exit_key, &thread);
+}
+
+// The bounds of the program's own code, and C++'s `new`, `new[]` and their aligned forms.
+extern char __executable_start[], __etext[];
+__attribute__((weak)) extern void _Znwm(void), _Znam(void), _ZnwmSt11align_val_t(void), _ZnamSt11align_val_t(void);
+
+#define IS_LINKED_IN(function) ((uintptr_t)function >= (uintptr_t)__executable_start && (uintptr_t)function < (uintptr_t)__etext)
+
+// An object from --link may replace the allocator, whose blocks would then crash malloc_usable_size.
+static int knows_sizes(void) {
+    return IS_LINKED_IN(malloc_usable_size) || !(IS_LINKED_IN(malloc) || IS_LINKED_IN(_Znwm) || IS_LINKED_IN(_Znam) ||
+                                                 IS_LINKED_IN(_ZnwmSt11align_val_t) || IS_LINKED_IN(_ZnamSt11align_val_t));
 }
 
 // `flags` are those of the allocator.
@@ -90,6 +136,7 @@ HOOK void __irflow_allocated(u64 address, u64 object, u64 flags) {
     if (!header) return;
     if (!address && flags & FREES && thread.freed_object && errno == ENOMEM) paint(thread.freed, thread.freed_size, thread.freed_object);
     if (!address || !object) return;
+    if (!knows_sizes()) return STORE(&lodgings[object].is_lost, 1);
     u64 size = malloc_usable_size((void *)(uintptr_t)address);
     int grows = flags & FREES && thread.freed;
     if (flags & UNINITIALIZED && (!grows || thread.freed_object)) clear(address + (grows ? thread.freed_size : 0), address + size);

@@ -6,6 +6,7 @@
 #include <malloc.h>
 #include <pthread.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -42,6 +43,8 @@ static void start(void) {
     violations = (struct violation *)(log + head->violations);
     regions = reserve(sizeof *regions << (ADDRESS_BITS - REGION_BITS));
     hulls = reserve(sizeof *hulls * head->object_count);
+    lodgings = reserve(sizeof *lodgings * head->object_count);
+    find_main_stack();
     pthread_key_create(&exit_key, on_thread_exit);
 
     header = head;

@@ -19,8 +19,15 @@ struct hull {
     u64 inverted_low, high;
 };
 
+// Why an object may have no addresses of its own.
+struct lodging {
+    u8 is_host, is_guest; // it is the stack of a coroutine or a signal handler; it is a local on such a stack
+    u8 is_lost;           // its allocator cannot tell its size
+};
+
 static struct region **regions;
 static struct hull *hulls;
+static struct lodging *lodgings;
 
 // The program may define mmap, or memset, for itself.
 static void *map(u64 size, int flags, int file) {

@@ -90,6 +90,11 @@ LLVMValueRef irflow_place(LLVMValueRef handle, bool after) {
         return block->getFirstInsertionPt() == block->end() ? nullptr : wrap(&*block->getFirstInsertionPt());
     }
     CallInst *tail = block->getTerminatingMustTailCall();
+    // We must see what an allocator returns. It never calls back, so one more frame does no harm.
+    if (tail && tail->hasFnAttr(Attribute::AllocSize) && tail->getCalledFunction() && tail->getCalledFunction()->isDeclaration()) {
+        tail->setTailCallKind(CallInst::TCK_None);
+        tail = nullptr;
+    }
     if (tail && !inst->comesBefore(tail)) return after ? nullptr : wrap(tail);
     if (!after) return handle;
     auto *invoke = dyn_cast<InvokeInst>(inst);
