@@ -76,6 +76,20 @@ fn kind(claim: &Claim) -> Option<&'static str> {
     })
 }
 
+/// One run of a line shows a fault to several probes, so the count is the largest of theirs, not the sum.
+fn merged(entries: impl Iterator<Item = Entry>) -> Vec<Entry> {
+    let (mut merged, mut places) = (Vec::<Entry>::new(), BTreeMap::new());
+    for entry in entries {
+        let place = entry.position.clone().or_else(|| entry.function.clone());
+        let index = *places.entry((place, entry.claim.clone(), entry.seen.clone())).or_insert(merged.len());
+        match merged.get_mut(index) {
+            Some(first) => first.count = first.count.max(entry.count),
+            None => merged.push(entry),
+        }
+    }
+    merged
+}
+
 impl CheckReport {
     pub fn new(
         names: &Names,
@@ -103,7 +117,7 @@ impl CheckReport {
             kinds,
             targets_claimed,
             targets_seen,
-            violations: findings.violations.iter().filter_map(|violation| writer.entry(violation)).collect(),
+            violations: merged(findings.violations.iter().filter_map(|violation| writer.entry(violation))),
             violations_dropped: findings.dropped,
             ending,
         }
