@@ -1,7 +1,8 @@
 //! Builds a module into a program, and runs it.
 
 use std::ffi::OsString;
-use std::os::unix::process::ExitStatusExt;
+use std::io::IsTerminal;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -122,11 +123,25 @@ impl Execution {
     pub fn run(&self, program: &Path, output: impl Fn() -> Stdio) -> Result<Ending> {
         // Ctrl-C ends the program, and we still report. A second handler is refused, which is as well.
         _ = ctrlc::set_handler(|| INTERRUPTED.store(true, Relaxed));
-        let started = Command::new(program).args(&self.arguments).stdout(output()).stderr(output()).spawn();
-        started.and_then(|child| self.wait(child)).map_err(Error::io("run the program"))
+        let mut command = Command::new(program);
+        command.args(&self.arguments).stdout(output()).stderr(output());
+        // In a group of its own, what the program forks ends with it. But it could not read a terminal.
+        let has_group = self.timeout.is_some() && !std::io::stdin().is_terminal();
+        if has_group {
+            command.process_group(0);
+        }
+        #[cfg(target_os = "linux")]
+        // SAFETY: prctl is safe to call between fork and exec.
+        unsafe {
+            command.pre_exec(|| {
+                libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
+                Ok(())
+            });
+        }
+        command.spawn().and_then(|child| self.wait(child, has_group)).map_err(Error::io("run the program"))
     }
 
-    fn wait(&self, mut child: Child) -> std::io::Result<Ending> {
+    fn wait(&self, mut child: Child, has_group: bool) -> std::io::Result<Ending> {
         let (start, mut timed_out) = (Instant::now(), false);
         loop {
             if let Some(status) = child.try_wait()? {
@@ -136,6 +151,10 @@ impl Execution {
             }
             timed_out = self.timeout.is_some_and(|limit| start.elapsed() >= limit);
             if timed_out || INTERRUPTED.load(Relaxed) {
+                if has_group {
+                    // SAFETY: the child has not been reaped, so the group is still its own.
+                    unsafe { libc::killpg(child.id().cast_signed(), libc::SIGKILL) };
+                }
                 child.kill()?;
             }
             std::thread::sleep(
