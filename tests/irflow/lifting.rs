@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{Folder, REPORTS, Run, check_each};
+use crate::support::{Folder, REPORTS, Run, check_each, rustc};
 
 const FIXTURES: &str = "tests/fixtures/lifting";
 
@@ -70,10 +70,7 @@ fn offsets_come_from_the_target() {
 fn rustc_output() {
     check_each(FIXTURES, &["rs"], |folder, source| {
         for flags in ["-g", "-O"] {
-            // The compiler that builds these tests, whichever toolchain is the default elsewhere.
-            let rustc = std::path::Path::new(env!("CARGO")).with_file_name("rustc");
-            let rustc = if rustc.exists() { rustc } else { "rustc".into() };
-            Run::of(&mut folder.command(rustc, &format!("{flags} --emit=llvm-ir {source} -o in.ll")), b"")
+            Run::of(&mut folder.command(rustc(), &format!("{flags} --emit=llvm-ir {source} -o in.ll")), b"")
                 .ok();
             run_everything(folder, "in.ll");
             assert!(folder.irflow("callgraph in.ll").ok().contains("traits::main"));

@@ -3,6 +3,9 @@
 mod alias;
 mod api;
 mod bad_inputs;
+mod campaign;
+mod check;
+mod claims;
 mod commands;
 mod hostile_names;
 mod inputs;
@@ -10,6 +13,7 @@ mod lifting;
 mod options;
 mod passes;
 mod programs;
+mod regressions;
 mod samples;
 mod support;
 mod terminal;

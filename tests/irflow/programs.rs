@@ -1,6 +1,7 @@
 //! The programs in `tests/programs`. Each exits 0 as written, and a new file in a folder is a new case.
 //!
 //! - `aliases`: `MAYALIAS` and `NOALIAS` state what really happens in the run, and irflow must agree.
+//! - `runs`: each makes it hard for `irflow check` to follow objects. It is run on all four folders.
 //! - `traps`: an unsound rewrite makes an `EXPECT` fail. `NAME.unseen.c` is linked in but never analysed.
 //! - `wins`: `irflow opt --whole-program` must prove each `FOLDS`.
 
@@ -100,6 +101,19 @@ fn wins(form: Form) {
         assert!(!has_checks(&folder.text("out.ll")), "{source} is not folded");
         folder.execute(&format!("out.ll {}", libraries(source))).ok();
     });
+}
+
+/// Gives `test` each program of each folder, with the options that `irflow check` needs for it.
+pub fn each_program(test: impl Fn(&Folder, &str, &str)) {
+    for kind in ["aliases", "runs", "traps", "wins"].map(|kind| format!("tests/programs/{kind}")) {
+        check_each(&kind, &SOURCES, |folder, source| {
+            folder.copy("tests/programs/cases.h");
+            let unseen = project(&kind).join(Path::new(source).with_extension("unseen.c"));
+            let options =
+                if unseen.exists() { format!("--link={}", folder.copy(unseen)) } else { WHOLE.into() };
+            test(folder, source, &options);
+        });
+    }
 }
 
 #[test]

@@ -96,6 +96,28 @@ impl Folder {
         serde_json::from_str(&self.irflow(&format!("{arguments} --format json")).ok()).unwrap()
     }
 
+    /// The report of an `irflow check` that found nothing wrong.
+    #[track_caller]
+    pub fn holds(&self, arguments: &str) -> Value {
+        let report: Value =
+            serde_json::from_str(&self.irflow(&format!("check --format json {arguments}")).ok()).unwrap();
+        assert_eq!(report["violations"], Value::Array(Vec::new()));
+        report
+    }
+
+    /// The violations of an `irflow check` that must fail, as `KIND at LINE: CLAIM; saw SEEN; COUNT`.
+    #[track_caller]
+    pub fn violations(&self, arguments: &str) -> Vec<String> {
+        let run = self.irflow(&format!("check --format json {arguments}"));
+        assert_eq!(run.code, Some(1), "{run:#?}");
+        let report: Value = serde_json::from_str(&run.stdout).unwrap();
+        let spell = |it: &Value| {
+            let [kind, claim, seen] = ["kind", "claim", "seen"].map(|key| it[key].as_str().unwrap());
+            format!("{kind} at {}: {claim}; saw {seen}; {}", it["line"], it["count"])
+        };
+        report["violations"].as_array().unwrap().iter().map(spell).collect()
+    }
+
     /// Runs a tool of the LLVM that irflow was built with.
     pub fn llvm(&self, tool: &str, arguments: &str) -> Run {
         Run::of(&mut self.command(Path::new(env!("IRFLOW_LLVM_BINDIR")).join(tool), arguments), b"")
@@ -152,6 +174,12 @@ fn contents(mut file: File) -> String {
     let mut bytes = Vec::new();
     file.rewind().and_then(|()| file.read_to_end(&mut bytes)).unwrap();
     String::from_utf8_lossy(&bytes).into_owned()
+}
+
+/// The compiler that builds these tests, whichever toolchain is the default elsewhere.
+pub fn rustc() -> PathBuf {
+    let beside_cargo = Path::new(env!("CARGO")).with_file_name("rustc");
+    if beside_cargo.exists() { beside_cargo } else { "rustc".into() }
 }
 
 pub fn project(path: impl AsRef<Path>) -> PathBuf {

@@ -1,0 +1,36 @@
+//! A few seeds of what `scripts/campaign` does with thousands.
+
+#[path = "../../examples/generate/program/mod.rs"]
+mod program;
+
+use crate::support::Folder;
+
+fn campaign(level: &str) {
+    for seed in 1..=12 {
+        let (folder, source) = (Folder::new(), format!("seed{seed}"));
+        let world = if seed % 4 == 0 { "" } else { "--whole-program" };
+        folder.write(&format!("{source}.c"), program::generate(seed));
+        folder.llvm("clang", &format!("-w {level} -fno-strict-aliasing -c -emit-llvm {source}.c")).ok();
+        let before = folder.execute(&format!("{source}.bc"));
+        // The status is the checksum's last two bits.
+        assert!(matches!(before.code, Some(0..4)) && !before.stdout.is_empty(), "{source}: {before:#?}");
+
+        let report = folder.holds(&format!("{source}.bc {world}"));
+        assert_eq!(report["exit_status"], before.code.unwrap(), "{source}");
+        assert_ne!(report["facts_checked"], 0, "{source}");
+
+        folder.irflow(&format!("opt {source}.bc {world} -o out.bc")).ok();
+        let after = folder.execute("out.bc");
+        assert_eq!((after.code, after.stdout), (before.code, before.stdout), "{source}");
+    }
+}
+
+#[test]
+fn generated_programs_at_o0() {
+    campaign("-O0 -g");
+}
+
+#[test]
+fn generated_programs_at_o2() {
+    campaign("-O2");
+}
