@@ -34,3 +34,13 @@ pub fn body_of(graph: &[Vec<usize>]) -> Body {
     body.finish(&PrimaryMap::new());
     body
 }
+
+/// A path from the entry, as far as the choices take it.
+pub fn walk(body: &Body, choices: &[usize]) -> Vec<Block> {
+    let mut choices = choices.iter();
+    let next = |&block: &Block| {
+        let successors = body.cfg.successors(block);
+        successors.get(choices.next()?.checked_rem(successors.len())?).copied()
+    };
+    std::iter::successors(Some(body.entry()), next).collect()
+}

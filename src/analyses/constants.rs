@@ -6,7 +6,7 @@
 
 use std::cmp::Ordering;
 
-use super::values::{Domain, Values};
+use super::values::{Domain, Operation, Values};
 use crate::ir::{BinaryOp, CastOp, Predicate, Relation, TypeKind, sign_extend, truncate};
 
 pub type Constants<'a> = Values<'a, Bits>;
@@ -25,7 +25,7 @@ impl Domain for Bits {
         Some(self.0)
     }
 
-    fn binary(op: BinaryOp, ty: TypeKind, left: Option<Self>, right: Option<Self>) -> Option<Self> {
+    fn binary(Operation { op, ty, .. }: Operation, left: Option<Self>, right: Option<Self>) -> Option<Self> {
         binary(op, ty, left.map(|it| it.0), right.map(|it| it.0)).map(Self)
     }
 

@@ -1,17 +1,32 @@
 //! Analyses of one function at a time, on top of points-to and mod/ref.
 
 pub mod alias;
+pub mod available;
 pub mod bindings;
+pub mod busy;
 pub mod constants;
+pub mod expressions;
+pub mod flow;
+pub mod lazy_code_motion;
+pub mod liveness;
 pub mod loads;
 pub mod numbering;
+pub mod parity;
+pub mod reaching;
+pub mod sign;
+#[cfg(test)]
+mod tests;
 pub mod values;
+pub mod variables;
+pub mod zero;
+
+use std::sync::OnceLock;
 
 use self::numbering::{Base, Number};
-use crate::ir::{Body, FuncId, Inst, Op, Program, Site, Symbol, Type, Value};
+use crate::ir::{Argument, Body, FuncId, Inst, Op, Program, Site, Symbol, Type, Value};
 use crate::pointsto::constraints::ObjectKind;
 use crate::pointsto::offsets::{Offset, Region};
-use crate::pointsto::{ModRef, PointsTo};
+use crate::pointsto::{ModRef, PointsTo, Reach};
 
 /// One function, and what is known of the program around it.
 #[derive(Clone, Copy)]
@@ -21,6 +36,7 @@ pub struct Context<'a> {
     pub mod_ref: &'a ModRef,
     pub function: FuncId,
     pub body: &'a Body,
+    reads: &'a OnceLock<Reach>,
 }
 
 /// A program with its points-to and mod/ref facts.
@@ -28,17 +44,18 @@ pub struct Facts<'a> {
     pub program: &'a Program,
     pub points_to: &'a PointsTo,
     mod_ref: ModRef,
+    reads: OnceLock<Reach>,
 }
 
 impl<'a> Facts<'a> {
     pub fn new(program: &'a Program, points_to: &'a PointsTo) -> Self {
-        Self { program, points_to, mod_ref: ModRef::new(program, points_to) }
+        Self { program, points_to, mod_ref: ModRef::new(program, points_to), reads: OnceLock::new() }
     }
 
     /// For a function that has a body.
     pub fn of(&self, function: FuncId) -> Context<'_> {
-        let Self { program, points_to, mod_ref } = self;
-        Context { program, points_to, mod_ref, function, body: program.body(function) }
+        let Self { program, points_to, mod_ref, reads } = self;
+        Context { program, points_to, mod_ref, function, body: program.body(function), reads }
     }
 }
 
@@ -50,6 +67,19 @@ impl Context<'_> {
             Base::Symbol(Symbol::Global(global)) => Some(ObjectKind::Global(global)),
             Base::Value(Value::Inst(inst)) if matches!(self.body.insts[inst].op, Op::Alloca { .. }) => {
                 Some(ObjectKind::Stack(Site { function: self.function, inst }))
+            }
+            _ => None,
+        }
+    }
+
+    /// How a hook gets the address of a variable, if it is sure to exist at an instruction.
+    pub fn address_of(&self, kind: ObjectKind, at: Inst) -> Option<Argument> {
+        match kind {
+            ObjectKind::Global(global) => Some(Argument::Address(Symbol::Global(global))),
+            ObjectKind::Stack(Site { function, inst })
+                if function == self.function && self.body.exists_at(inst, at) =>
+            {
+                Some(Argument::Value(Value::Inst(inst)))
             }
             _ => None,
         }
@@ -69,6 +99,15 @@ impl Context<'_> {
     }
 
     fn may_write(&self, inst: Inst) -> bool {
-        self.mod_ref.may_write(self.function, inst)
+        self.mod_ref.writes.of(self.function, inst).is_some()
+    }
+
+    fn is_barrier(&self, inst: Inst) -> bool {
+        self.mod_ref.writes.of(self.function, inst).is_some_and(|touch| self.mod_ref.writes.is_barrier(touch))
+    }
+
+    /// Few analyses ask what is read, so that is found only when one does.
+    fn reads(&self) -> &Reach {
+        self.reads.get_or_init(|| Reach::reads(self.program, self.points_to))
     }
 }

@@ -30,7 +30,7 @@ pub enum Base {
 }
 
 /// The bytes that a load or store names.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Cell {
     pub address: Number,
     pub size: u32,
@@ -129,7 +129,7 @@ impl<'a> Numbering<'a> {
         let data = &body.insts[inst];
         self.numbers[inst] = match data.op {
             Op::Offset { base, offset, ref indices, .. } => self.offset(inst, base, offset, indices),
-            Op::Binary { op, left, right } if op.is_integer() => {
+            Op::Binary { op, left, right, .. } if op.is_integer() => {
                 let (left, right) = (self.number(left), self.number(right));
                 Some(self.shared(inst, Expression::Binary(op, left, right), &[left.base, right.base]))
             }

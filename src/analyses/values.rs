@@ -8,6 +8,7 @@
 use std::fmt::Debug;
 use std::hash::Hash;
 use std::marker::PhantomData;
+use std::ops::RangeInclusive;
 
 use cranelift_entity::SecondaryMap;
 
@@ -27,11 +28,31 @@ pub trait Domain: Copy + Eq + Hash + Debug {
     /// The bits, if the element stands for one number only.
     fn exact(self, ty: TypeKind) -> Option<u128>;
 
-    fn binary(op: BinaryOp, ty: TypeKind, left: Option<Self>, right: Option<Self>) -> Option<Self>;
+    fn binary(operation: Operation, left: Option<Self>, right: Option<Self>) -> Option<Self>;
 
     fn compare(predicate: Predicate, ty: TypeKind, left: Self, right: Self) -> Option<bool>;
 
     fn cast(op: CastOp, from: TypeKind, to: TypeKind, value: Option<Self>) -> Option<Self>;
+}
+
+#[derive(Clone, Copy)]
+pub struct Operation {
+    pub op: BinaryOp,
+    pub ty: TypeKind,
+    /// The program is undefined if the result overflows as a signed number.
+    pub no_overflow: bool,
+}
+
+/// The outcome of a comparison, if it is the same for all numbers of the two ranges.
+pub fn compare_ranges(predicate: Predicate, [left, right]: [RangeInclusive<i8>; 2]) -> Option<bool> {
+    let possible = [
+        (Relation::Less, left.start() < right.end()),
+        (Relation::Equal, left.start() <= right.end() && right.start() <= left.end()),
+        (Relation::Greater, left.end() > right.start()),
+    ];
+    let mut outcomes =
+        possible.into_iter().filter(|&(_, can_be)| can_be).map(|(it, _)| predicate.accepts(it));
+    outcomes.next().filter(|&first| outcomes.all(|other| other == first))
 }
 
 /// A promoted local is keyed by its `alloca`.
@@ -185,7 +206,12 @@ impl<'a, D: Domain> Values<'a, D> {
             Op::Load { access: Access::Plain, .. } => {
                 self.memory(known, self.numbering.cell(inst)?.address, ty)
             }
-            Op::Binary { op, left, right } => D::binary(op, ty.kind, value(left), value(right)),
+            Op::Binary { op, left, right, nsw } => {
+                // An optimiser may compute early what overflows only where it is not used.
+                let operation = Operation { op, ty: ty.kind, no_overflow: nsw && body.unoptimized };
+                D::binary(operation, value(left), value(right))
+                    .or_else(|| shifted(operation, value(left), program.integer(right)?))
+            }
             Op::Compare { predicate, left, right } => {
                 D::of(ty.kind, D::compare(predicate, kind(left), value(left)?, value(right)?)?.into())
             }
@@ -199,6 +225,13 @@ impl<'a, D: Domain> Values<'a, D> {
             _ => None,
         }
     }
+}
+
+/// A shift by a literal, as the product that it is. The domain may not tell the literal from 0.
+fn shifted<D: Domain>(operation: Operation, value: Option<D>, by: i128) -> Option<D> {
+    let (BinaryOp::Shl, TypeKind::Int(width)) = (operation.op, operation.ty) else { return None };
+    let factor = D::of(operation.ty, 1 << u32::try_from(by).ok().filter(|&by| by < width)?);
+    D::binary(Operation { op: BinaryOp::Mul, no_overflow: false, ..operation }, value, factor)
 }
 
 impl<D: Domain> Solution<'_, Values<'_, D>> {

@@ -14,11 +14,16 @@ const ANY_ESCAPED: u32 = 2;
 const UNTRACKED: u32 = 4;
 const HELD: u32 = 8;
 const MADE: u32 = 16;
+const READ: u32 = 32;
 /// The marks of a probe before those of its targets.
 const FIXED_MARKS: u32 = 2;
-const HEADER_WORDS: usize = 10;
+const HEADER_WORDS: usize = 14;
 const VIOLATION_WORDS: usize = 5;
 const VIOLATION_SLOTS: usize = 1 << 14;
+/// A sample keeps what it sees where violations go.
+const SLOTS_PER_SAMPLE: usize = 16;
+/// The bits of an object's number. A sample uses those above to keep several values.
+const OBJECT_MASK: usize = (1 << 24) - 1;
 
 /// The log before the run. Zeros follow `head`, up to `size`.
 pub struct Log {
@@ -26,6 +31,7 @@ pub struct Log {
     pub size: usize,
     probes: Vec<[u32; 4]>,
     violations_at: usize,
+    steps_at: usize,
 }
 
 /// What a run showed.
@@ -35,7 +41,9 @@ pub struct Findings {
     /// By probe.
     pub seen: Vec<Seen>,
     pub violations: Vec<Violation>,
-    /// How often a violation was not kept, because there were too many kinds.
+    /// Each call's number, with a function and a block.
+    pub steps: Vec<[u64; 2]>,
+    /// How often a violation or a step was not kept, because there were too many.
     pub dropped: u64,
 }
 
@@ -92,14 +100,20 @@ impl Plan {
                 &Claim::Stray(targets) | &Claim::Pointer { targets, usage: Usage::Made, .. } => {
                     (MADE, of_targets(targets))
                 }
-                &Claim::Pointer { targets, usage, .. } => {
-                    (if usage == Usage::Held { HELD } else { 0 }, of_targets(targets))
-                }
+                &Claim::Pointer { targets, usage, .. } => (
+                    if usage == Usage::Held { HELD } else { u32::from(usage == Usage::Read) * READ },
+                    of_targets(targets),
+                ),
                 Claim::Named { targets, .. } => (HELD, table.add(self, targets.iter().copied())),
                 Claim::Call { callees, external } => {
                     let objects = callees.iter().filter_map(|&callee| self.objects.functions[callee]);
                     let entries = objects.map(|object| Location { object, offset: Offset::ANY });
                     (HELD | (u32::from(*external) * ANY_OUTSIDE), table.add(self, entries))
+                }
+                Claim::Reaching { definitions, .. } => {
+                    let first = table.words.len() as u32 / 3;
+                    table.words.extend(definitions.iter().flat_map(|&(number, _)| [number as u32 + 1, 0, 0]));
+                    (0, [0, first, definitions.len() as u32])
                 }
                 _ => (0, [0; 3]),
             };
@@ -107,7 +121,7 @@ impl Plan {
             marks += FIXED_MARKS + count;
         }
         let tables = [self.object_table(), probes.concat(), table.words, self.cell_table()];
-        Log::new(&tables, self.objects.all.len(), marks as usize, probes)
+        Log::new(self, &tables, marks as usize, probes)
     }
 
     fn object_table(&self) -> Vec<u32> {
@@ -128,16 +142,19 @@ impl Plan {
 }
 
 impl Log {
-    fn new(tables: &[Vec<u32>; 4], objects: usize, marks: usize, probes: Vec<[u32; 4]>) -> Self {
+    fn new(plan: &Plan, tables: &[Vec<u32>; 4], marks: usize, probes: Vec<[u32; 4]>) -> Self {
         let (mut head, mut header) = (vec![0; HEADER_WORDS * 8], Vec::new());
         for table in tables {
             header.push(head.len());
             head.extend(table.iter().flat_map(|word| word.to_ne_bytes()));
         }
         let violations_at = (head.len() + marks).next_multiple_of(8);
-        header.extend([head.len(), violations_at, objects, VIOLATION_SLOTS]);
+        let slots = VIOLATION_SLOTS
+            + SLOTS_PER_SAMPLE * plan.probes.iter().filter(|it| matches!(it.claim, Claim::Sample)).count();
+        let steps_at = violations_at + slots * VIOLATION_WORDS * 8;
+        header.extend([head.len(), violations_at, steps_at, plan.objects.all.len(), slots, plan.steps]);
         head.splice(..header.len() * 8, header.iter().flat_map(|&word| (word as u64).to_ne_bytes()));
-        Self { head, size: violations_at + VIOLATION_SLOTS * VIOLATION_WORDS * 8, probes, violations_at }
+        Self { head, size: steps_at + plan.steps * 16, probes, violations_at, steps_at }
     }
 
     /// `None` if the program has written over the log.
@@ -149,7 +166,7 @@ impl Log {
         {
             return None;
         }
-        let [.., started, dropped] = words(&bytes[..HEADER_WORDS * 8])[..] else { return None };
+        let [.., steps_taken, started, dropped] = words(&bytes[..HEADER_WORDS * 8])[..] else { return None };
         let seen = |&[flags, _, count, first]: &[u32; 4]| {
             let marks = &bytes[self.head.len() + first as usize..][..(FIXED_MARKS + count) as usize];
             let targets_claimed = (count + (flags & ANY_OUTSIDE)) as usize;
@@ -160,7 +177,7 @@ impl Log {
             }
         };
         let violation = |&[key, count, seen, expected, site]: &[u64; VIOLATION_WORDS]| {
-            let (probe, object) = ((key - 1) as u32 as usize, ((key - 1) >> 32) as usize);
+            let (probe, object) = ((key - 1) as u32 as usize, ((key - 1) >> 32) as usize & OBJECT_MASK);
             let accessed = (site as usize).checked_sub(1).and_then(|site| plan.sites.get(site).copied());
             let (site, _) = (plan.probes.get(probe)?.site.or(accessed), plan.objects.all.get(object)?);
             Some(Violation {
@@ -172,7 +189,7 @@ impl Log {
                 count: count.max(1),
             })
         };
-        let slots = words(&bytes[self.violations_at..]);
+        let slots = words(&bytes[self.violations_at..self.steps_at]);
         let mut violations: Vec<_> =
             slots.as_chunks().0.iter().filter(|slot| slot[0] != 0).map(violation).collect::<Option<_>>()?;
         violations.sort_by_key(|violation| (violation.site, violation.probe, violation.object));
@@ -180,7 +197,14 @@ impl Log {
             started: started != 0,
             seen: self.probes.iter().map(seen).collect(),
             violations,
-            dropped,
+            steps: words(&bytes[self.steps_at..])
+                .as_chunks()
+                .0
+                .iter()
+                .copied()
+                .take(steps_taken as usize)
+                .collect(),
+            dropped: dropped + steps_taken.saturating_sub(plan.steps as u64),
         })
     }
 }

@@ -6,18 +6,23 @@
 
 mod log;
 mod objects;
+pub mod observe;
 mod pointers;
 mod supplied;
 mod values;
+mod variables;
 
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
 pub use self::log::{Findings, Violation};
 use self::objects::Objects;
 pub use self::objects::Tracked;
 pub use self::supplied::{Holding, Supplied};
-use crate::analyses::Facts;
-use crate::ir::{Argument, Block, FuncId, Hook, Hooks, Inst, Position, Site, Value};
+pub use self::values::Class;
+use crate::analyses::variables::Home;
+use crate::analyses::{Context, Facts, loads};
+use crate::ir::{Action, Argument, Block, FuncId, Hook, Hooks, Inst, Position, Site, Value};
 use crate::pointsto::constraints::{Location, ObjectId};
 use crate::pointsto::{Targets, call_sites};
 
@@ -33,6 +38,8 @@ pub struct Plan {
     cells: Vec<(Location, usize)>,
     /// The loads and stores that show such contents.
     sites: Vec<Site>,
+    /// How many steps of the run to record.
+    steps: usize,
 }
 
 pub struct Probe {
@@ -62,12 +69,25 @@ pub enum Claim {
     Dead(Block),
     /// The load yields what this earlier load or store had.
     Redundant(Inst),
+    Class(Class),
+    /// The variable is not read from here on before it is overwritten.
+    DeadVariable(Home),
+    /// The load reads what one of these definitions wrote. Each has its number.
+    Reaching {
+        home: Home,
+        definitions: Vec<(usize, Inst)>,
+    },
+    /// The expression has the value that it had the last time.
+    Available,
+    /// No claim, but a look at a variable.
+    Sample,
 }
 
 /// An address can stand for a pointer's target only if the pointer is in bounds and does not dangle.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Usage {
-    Dereferenced,
+    Read,
+    Written,
     Held,
     /// Arithmetic has just produced it, and may have left the object.
     Made,
@@ -97,30 +117,59 @@ impl Watch {
         self.probes.len() - 1
     }
 
-    fn show(&mut self, probe: usize, at: Position, name: &'static str, arguments: impl Into<Vec<Argument>>) {
+    /// A hook that has the probe as its first argument.
+    fn show(
+        &mut self,
+        probe: usize,
+        at: Position,
+        name: &'static str,
+        arguments: impl Into<Vec<Argument>>,
+    ) -> Argument {
         self.hooks.push((Hook::new(at, name, arguments), Some(probe)));
+        Argument::Result(self.hooks.len() - 1)
+    }
+
+    fn keep(&mut self, at: Position, word: usize, value: Argument) {
+        self.hooks.push((Hook { at, action: Action::Keep(word), arguments: vec![value] }, None));
     }
 }
 
 impl Plan {
     /// Checks the facts of `functions`: our own, or else those that were supplied.
     pub fn new(facts: &Facts, functions: &[FuncId], supplied: Option<&Supplied>) -> Self {
-        let Facts { program, points_to, .. } = *facts;
-        let objects = Objects::new(program, points_to, supplied.and_then(|it| it.escaped.as_ref()));
-        let calls = call_sites(program, points_to);
-        let watch = |function: FuncId| {
-            let (context, mut watch) = (facts.of(function), Watch::new(function));
-            let is_checked = functions.binary_search(&function).is_ok();
-            let ends = objects.follow(context, &mut watch);
-            pointers::watch(context, is_checked && supplied.is_none(), &mut watch);
+        let calls = call_sites(facts.program, facts.points_to);
+        let escaped = supplied.and_then(|supplied| supplied.escaped.as_ref());
+        let mut plan = Self::of(facts, escaped, true, |context, watch| {
+            let is_checked = functions.binary_search(&context.function).is_ok();
+            pointers::watch(context, is_checked && supplied.is_none(), watch);
             match supplied {
                 _ if !is_checked => {}
-                Some(supplied) => supplied.watch(context, &mut watch),
+                Some(supplied) => supplied.watch(context, watch),
                 None => {
-                    pointers::watch_calls(context, &calls, &mut watch);
-                    values::watch(context, &mut watch);
+                    let (numbering, redundant) = loads::find(context);
+                    pointers::watch_calls(context, &calls, watch);
+                    values::watch(context, &numbering, &redundant, watch);
+                    variables::watch(context, &numbering, watch);
                 }
             }
+        });
+        supplied.into_iter().for_each(|supplied| supplied.watch_memory(facts.program, functions, &mut plan));
+        plan
+    }
+
+    /// `add` gives each function its probes.
+    fn of(
+        facts: &Facts,
+        escaped: Option<&FxHashSet<ObjectId>>,
+        follows_objects: bool,
+        add: impl Fn(Context, &mut Watch) + Sync,
+    ) -> Self {
+        let Facts { program, points_to, .. } = *facts;
+        let objects = Objects::new(program, points_to, escaped);
+        let watch = |function: FuncId| {
+            let (context, mut watch) = (facts.of(function), Watch::new(function));
+            let ends = if follows_objects { objects.follow(context, &mut watch) } else { Vec::new() };
+            add(context, &mut watch);
             // An object must outlive the probes that stand at the place where it ends.
             watch.hooks.extend(ends.into_iter().map(|hook| (hook, None)));
             watch
@@ -128,9 +177,9 @@ impl Plan {
         let all: Vec<FuncId> = program.bodies().map(|(function, _)| function).collect();
         let watches: Vec<Watch> = all.into_par_iter().map(watch).collect();
         let hooks = Hooks { functions: Vec::new(), routines: objects.routines(program, points_to) };
-        let mut plan = Self { hooks, probes: Vec::new(), objects, cells: Vec::new(), sites: Vec::new() };
+        let mut plan =
+            Self { hooks, probes: Vec::new(), objects, cells: Vec::new(), sites: Vec::new(), steps: 0 };
         watches.into_iter().for_each(|watch| plan.join(watch));
-        supplied.into_iter().for_each(|supplied| supplied.watch_memory(program, functions, &mut plan));
         plan
     }
 

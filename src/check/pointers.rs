@@ -23,12 +23,15 @@ pub(super) fn watch(context: Context, claimed: bool, watch: &mut Watch) {
     for param in (0..body.params.len() as u32).map(Value::Param) {
         add(param, first_located(body), Position::Start(body.entry()), Usage::Held);
     }
-    let kept = kept_values(body);
+    let (kept, mut read_by_name) = (kept_values(body), Vec::new());
     for (inst, data) in body.reachable_insts().filter(|&(inst, _)| body.is_real(inst)) {
-        if let Op::Load { pointer, .. } | Op::Store { pointer, .. } | Op::Exchange { pointer, .. } = data.op
-            && !is_plain_address(body, pointer)
-        {
-            add(pointer, inst, Position::Before(inst), Usage::Dereferenced);
+        if let Op::Load { pointer, .. } | Op::Store { pointer, .. } | Op::Exchange { pointer, .. } = data.op {
+            let usage = if let Op::Store { .. } = data.op { Usage::Written } else { Usage::Read };
+            if !is_plain_address(body, pointer) {
+                add(pointer, inst, Position::Before(inst), usage);
+            } else if usage == Usage::Read {
+                read_by_name.push((inst, pointer));
+            }
         }
         let usage = match data.op {
             // These have the very value of another.
@@ -40,6 +43,10 @@ pub(super) fn watch(context: Context, claimed: bool, watch: &mut Watch) {
             _ => Usage::Made,
         };
         add(Value::Inst(inst), inst, Position::After(inst), usage);
+    }
+    // Any read can refute that a variable is dead.
+    for (inst, pointer) in read_by_name {
+        watch.hook(Position::Before(inst), "read", [Argument::Value(pointer)]);
     }
 }
 
@@ -61,9 +68,9 @@ pub(super) fn watch_calls(context: Context, calls: &[CallSite], watch: &mut Watc
 pub(super) fn watch_call(context: Context, site: Site, claim: Claim, watch: &mut Watch) {
     let Op::Call(call) = &context.program.inst(site).op else { return };
     let probe = watch.claim(site.inst, claim);
-    call.callee.into_iter().for_each(|callee| {
-        watch.show(probe, Position::Before(site.inst), "pointer", [Argument::Value(callee)])
-    });
+    if let Some(callee) = call.callee {
+        watch.show(probe, Position::Before(site.inst), "pointer", [Argument::Value(callee)]);
+    }
 }
 
 pub(super) fn is_pointer(Context { program, body, .. }: Context, value: Value) -> bool {

@@ -1,15 +1,49 @@
-//! Probes for constants, dead blocks and redundant loads.
+//! Probes for what is claimed of values: constants, signs, parities, dead blocks and redundant loads.
+
+use cranelift_entity::SecondaryMap;
 
 use super::{Claim, Watch};
-use crate::analyses::constants::{Bits, Constants};
-use crate::analyses::{Context, loads};
-use crate::dataflow::{Solution, solve};
-use crate::ir::{Argument, Block, Position, Replacement, Value};
+use crate::analyses::Context;
+use crate::analyses::constants::Bits;
+use crate::analyses::loads::Redundant;
+use crate::analyses::numbering::Numbering;
+use crate::analyses::parity::Parity;
+use crate::analyses::sign::Sign;
+use crate::analyses::values::{Domain, Values};
+use crate::analyses::zero::Zeroness;
+use crate::dataflow::solve;
+use crate::ir::{Argument, Block, Inst, Position, Replacement, TypeKind, Value};
 use crate::lattice::Lift;
 
-pub(super) fn watch(context: Context, watch: &mut Watch) {
-    let (numbering, redundant) = loads::find(context);
-    for loads::Redundant { load, with, source } in redundant {
+/// What a number can be. As in `runtime/variables.h`.
+const NEGATIVE: u64 = 1;
+const ZERO: u64 = 2;
+const POSITIVE: u64 = 4;
+const EVEN: u64 = 8;
+const ODD: u64 = 16;
+
+#[derive(Clone, Copy)]
+pub enum Class {
+    Sign(Sign),
+    Parity(Parity),
+    Zero(Zeroness),
+}
+
+impl Class {
+    fn ruled_out(self) -> u64 {
+        match self {
+            Class::Sign(Sign::Negative) => ZERO | POSITIVE,
+            Class::Sign(Sign::Zero) | Class::Zero(Zeroness::Zero) => NEGATIVE | POSITIVE,
+            Class::Sign(Sign::Positive) => NEGATIVE | ZERO,
+            Class::Zero(Zeroness::Nonzero) => ZERO,
+            Class::Parity(Parity::Even) => ODD,
+            Class::Parity(Parity::Odd) => EVEN,
+        }
+    }
+}
+
+pub(super) fn watch(context: Context, numbering: &Numbering, redundant: &[Redundant], watch: &mut Watch) {
+    for &Redundant { load, with, source } in redundant {
         let expected = match with {
             Replacement::Bits(bits) => Argument::Bits(bits),
             Replacement::Value(value) => Argument::Value(value),
@@ -18,17 +52,8 @@ pub(super) fn watch(context: Context, watch: &mut Watch) {
         let probe = watch.claim(load, Claim::Redundant(source));
         watch.show(probe, Position::After(load), "equal", [Argument::Value(Value::Inst(load)), expected]);
     }
-    let constants = solve(Constants::new(context, &numbering), context.body);
-    for &block in context.body.cfg.reverse_postorder() {
-        match constants.inflow(block) {
-            Lift::Bottom => watch_dead(context, &constants, block, watch),
-            Lift::Value(_) => watch_constants(&constants, block, watch),
-        }
-    }
-}
-
-fn watch_constants(constants: &Solution<Constants>, block: Block, watch: &mut Watch) {
-    for (inst, Bits(bits)) in constants.known_in(block).0 {
+    let mut dead = SecondaryMap::new();
+    for (inst, Bits(bits)) in known(context, numbering, &mut dead) {
         let probe = watch.claim(inst, Claim::Constant(bits));
         watch.show(
             probe,
@@ -37,17 +62,61 @@ fn watch_constants(constants: &Solution<Constants>, block: Block, watch: &mut Wa
             [Argument::Value(Value::Inst(inst)), Argument::Bits(bits)],
         );
     }
+    watch_classes(context, known(context, numbering, &mut dead), Class::Sign, watch);
+    watch_classes(context, known(context, numbering, &mut dead), Class::Parity, watch);
+    watch_classes(context, known(context, numbering, &mut dead), Class::Zero, watch);
+    dead.iter()
+        .filter(|&(_, &is_dead)| is_dead)
+        .for_each(|(block, _)| watch_dead(context, &dead, block, watch));
+}
+
+/// The results that the analysis knows of. Also marks the blocks that it calls dead.
+fn known<D: Domain>(
+    context: Context,
+    numbering: &Numbering,
+    dead: &mut SecondaryMap<Block, bool>,
+) -> Vec<(Inst, D)> {
+    let (solution, blocks) =
+        (solve(Values::new(context, numbering), context.body), context.body.cfg.reverse_postorder());
+    blocks.iter().for_each(|&block| dead[block] |= solution.inflow(block) == Lift::Bottom);
+    blocks.iter().flat_map(|&block| solution.known_in(block).0).collect()
+}
+
+fn watch_classes<D>(
+    Context { program, body, .. }: Context,
+    known: Vec<(Inst, D)>,
+    class: fn(D) -> Class,
+    watch: &mut Watch,
+) {
+    for (inst, element) in known {
+        let width = match program.types[body.insts[inst].ty].kind {
+            TypeKind::Int(width @ ..=64) => width,
+            TypeKind::Pointer => 64,
+            _ => continue,
+        };
+        let class = class(element);
+        let (probe, numbers) =
+            (watch.claim(inst, Claim::Class(class)), [width.into(), class.ruled_out()].map(Argument::Number));
+        watch.show(
+            probe,
+            Position::After(inst),
+            "class",
+            [Argument::Value(Value::Inst(inst)), numbers[0], numbers[1]],
+        );
+    }
 }
 
 /// The claim is exercised when a branch that could have led to the block runs.
-fn watch_dead(context: Context, constants: &Solution<Constants>, block: Block, watch: &mut Watch) {
-    let body = context.body;
+fn watch_dead(
+    Context { body, .. }: Context,
+    dead: &SecondaryMap<Block, bool>,
+    block: Block,
+    watch: &mut Watch,
+) {
     let located = body.blocks[block].insts.iter().copied().find(|&inst| body.insts[inst].location.is_some());
     let probe = watch.claim(located.unwrap_or(body.terminator(block)), Claim::Dead(block));
     watch.show(probe, Position::Start(block), "equal", [1, 0].map(Argument::Number));
-    for &branch in
-        body.cfg.predecessors(block).iter().filter(|&&from| *constants.inflow(from) != Lift::Bottom)
-    {
+    for &branch in body.cfg.predecessors(block).iter().filter(|&&from| !dead[from]) {
         watch.show(probe, Position::Before(body.terminator(branch)), "equal", [0, 0].map(Argument::Number));
     }
 }

@@ -39,7 +39,7 @@ impl Check {
             return Err(crate::render::no_graph());
         }
         let claims = self.claims.as_deref().map(read_claims).transpose()?;
-        let mut session = self.common.start()?;
+        let session = self.common.start()?;
         let workshop = Workshop::new(session.program(), &self.execution)?;
         let points_to = session.solve();
         let supplied =
@@ -47,7 +47,7 @@ impl Check {
         let plan = session.progress.step("plan", || {
             Plan::new(&Facts::new(session.program(), &points_to), &session.functions, supplied.as_ref())
         });
-        let (findings, ending) = watch(&mut session, &points_to, &plan, &workshop, &self.execution)?;
+        let (findings, ending) = watch(&session, &points_to, &plan, &workshop, &self.execution)?;
         let report = CheckReport::new(&Names::new(session.program()), &points_to, &plan, &findings, ending);
         let outcome = if findings.violations.is_empty() { Outcome::Success } else { Outcome::CheckFailed };
         session.finish(|| Ok(report)).map(|_| outcome)
@@ -73,15 +73,15 @@ fn resolve(session: &Session, points_to: &PointsTo, path: &Path, claims: &Claims
 
 /// Builds the program with the plan's hooks, and runs it.
 pub fn watch(
-    session: &mut Session,
+    session: &Session,
     points_to: &PointsTo,
     plan: &Plan,
     workshop: &Workshop,
     execution: &Execution,
 ) -> Result<(Findings, Ending)> {
     let module = session.progress.step("instrument", || {
-        session.module.instrument(&session.lifted.handles, &plan.hooks);
-        workshop.write("module.bc", &session.module.write(Encoding::Bitcode)?)
+        session.module.borrow_mut().instrument(&session.lifted.handles, &plan.hooks);
+        workshop.write("module.bc", &session.module.borrow().write(Encoding::Bitcode)?)
     })?;
     let log = plan.log(points_to);
     let mut bytes = log.head.clone();

@@ -11,6 +11,7 @@ mod dataflow;
 mod execute;
 mod flags;
 mod input;
+mod lattice;
 mod manual;
 mod normalize;
 mod opt;
@@ -45,6 +46,7 @@ enum Command {
     Alias(alias::Alias),
     Callgraph(callgraph::Callgraph),
     Dataflow(dataflow::Dataflow),
+    Lattice(lattice::ShowLattice),
     Opt(opt::Opt),
     Check(check::Check),
     Cc(cc::Cc),
@@ -59,6 +61,7 @@ enum Command {
 enum Outcome {
     Success = 0,
     CheckFailed = 1,
+    Undecided = 3,
 }
 
 const BAD_USAGE_OR_INPUT: u8 = 2;
@@ -87,6 +90,7 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Alias(command) => command.run(),
         Command::Callgraph(command) => command.run(),
         Command::Dataflow(command) => command.run(),
+        Command::Lattice(command) => command.run(),
         Command::Opt(command) => command.run(),
         Command::Check(command) => command.run(),
         Command::Cc(command) => return cc::run(&command.arguments, false),

@@ -34,7 +34,7 @@ impl Opt {
     pub fn run(self) -> Result<Outcome> {
         let target = output::as_file(self.common.output.as_deref());
         self.check_outputs(target)?;
-        let mut session = self.common.start()?;
+        let session = self.common.start()?;
         let (program, points_to) = (&session.lifted.program, session.solve());
         let facts = session.progress.step("mod/ref", || Facts::new(program, &points_to));
         let passes = if self.passes.is_empty() { &Pass::ALL[..] } else { &self.passes };
@@ -42,13 +42,17 @@ impl Opt {
 
         let bytes = session.progress.step("rewrite", || {
             for (function, edits) in &plan {
-                session.module.apply(
+                session.module.borrow_mut().apply(
                     &session.lifted.handles,
                     *function,
                     edits.iter().map(|edit| edit.change),
                 );
             }
-            session.module.write(if has_extension(target, "bc") { Encoding::Bitcode } else { Encoding::Text })
+            session.module.borrow().write(if has_extension(target, "bc") {
+                Encoding::Bitcode
+            } else {
+                Encoding::Text
+            })
         })?;
         session.progress.finish();
         if let Some(path) = self.remarks.as_deref() {

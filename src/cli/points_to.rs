@@ -3,11 +3,16 @@
 use std::collections::BTreeMap;
 
 use super::Outcome;
-use super::select::{self, At};
+use super::dataflow::{Observed, Solving, Study};
+use super::select;
 use super::session::Common;
-use crate::error::Result;
+use crate::analyses::flow::{Flow, Layout, Summaries};
+use crate::analyses::{Context, Facts};
+use crate::check::Plan;
+use crate::error::{Error, Result};
 use crate::pointsto::Limits;
 use crate::render::Names;
+use crate::render::flow::{GraphNames, observed_graph};
 use crate::render::points_to::{Holder, PointsToReport, holders};
 
 /// Show who may point where
@@ -21,23 +26,52 @@ pub struct PointsTo {
     #[arg(long, value_name = "NAME")]
     var: Option<String>,
 
-    /// The facts at this line. They hold at every line alike
-    #[arg(long, value_name = "[FILE:]LINE")]
-    at: Option<At>,
+    /// The graph at the line of --at, with strong updates. --solution, --compare and --steps imply this
+    #[arg(long)]
+    flow_sensitive: bool,
+
+    #[command(flatten)]
+    solving: Solving,
 }
 
 impl PointsTo {
     pub fn run(self) -> Result<Outcome> {
+        let by_point = self.flow_sensitive || self.solving.is_elaborate();
+        if by_point && self.solving.at.is_none() {
+            return Err(Error::Usage(
+                "flow-sensitive facts differ from line to line; choose one with --at".into(),
+            ));
+        }
         let mut session = self.common.start()?;
         session.settings.limits = Limits::listing();
-        self.at.map(|at| at.find(session.program(), &session.functions)).transpose()?;
+        self.solving.at.as_ref().map(|at| at.find(session.program(), &session.functions)).transpose()?;
         let (names, points_to) = (Names::new(session.program()), session.solve());
-        session.finish(|| {
-            let all = holders(&names, &points_to, session.chosen());
-            let chosen = if let Some(name) = &self.var { only(all, name)? } else { all };
-            Ok(PointsToReport::new(&names, &points_to, chosen))
-        })
+        let all = holders(&names, &points_to, session.chosen());
+        let chosen = if let Some(name) = &self.var { only(all, name)? } else { all };
+        if by_point {
+            let facts = session.progress.step("mod/ref", || Facts::new(session.program(), &points_to));
+            return at_line(Study::new(&session, &facts, &names, &self.solving, false)?, &chosen);
+        }
+        session.finish(|| Ok(PointsToReport::new(&names, &points_to, chosen)))
     }
+}
+
+fn at_line(mut study: Study, holders: &BTreeMap<String, Holder>) -> Result<Outcome> {
+    let (facts, names, progress) = (study.facts, study.shape.names, &study.session.progress);
+    let layout = Layout::new(facts.program, facts.points_to);
+    let summaries = progress.step("summaries", || Summaries::new(facts, &layout));
+    if summaries.is_none() {
+        progress.note("the module is too large to follow the order of statements across calls; doing so within the function only");
+    }
+    let sources = |context: Context, points: &[_]| {
+        points.iter().map(|&it| GraphNames::new(names, context, holders).sources(it)).collect()
+    };
+    let describe = |plan: &Plan, samples| observed_graph(names, plan, samples);
+    study.observe(|study| Observed::samples(study, sources, describe))?.finish(|shape, context| {
+        let (flow, words) =
+            (Flow::new(context, &layout, summaries.as_ref()), GraphNames::new(names, context, holders));
+        shape.examine(context, &flow, false, |state, _| words.describe(&flow, state))
+    })
 }
 
 /// The holders that a name means. One that is asked for is shown even if it holds no address.

@@ -1,5 +1,6 @@
 //! The options that every command has, and the steps that they all start with.
 
+use std::cell::RefCell;
 use std::mem::ManuallyDrop;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -65,7 +66,7 @@ pub struct Session<'a> {
     pub options: &'a Common,
     pub progress: Progress,
     // The process is about to end, and freeing these piece by piece would take a tenth of its time.
-    pub module: ManuallyDrop<Module>,
+    pub module: ManuallyDrop<RefCell<Module>>,
     pub lifted: ManuallyDrop<Lifted>,
     /// The functions that the output is about, in the module's order.
     pub functions: Vec<FuncId>,
@@ -86,7 +87,7 @@ impl Common {
         let module = progress.step("read", || input::load(self, &progress))?;
         let lifted = progress.step("lift", || module.lift());
         let functions = select::functions(&lifted.program, self.function.as_deref())?;
-        let (module, lifted) = (ManuallyDrop::new(module), ManuallyDrop::new(lifted));
+        let (module, lifted) = (ManuallyDrop::new(RefCell::new(module)), ManuallyDrop::new(lifted));
         Ok(Session { options: self, progress, module, lifted, functions, settings })
     }
 }

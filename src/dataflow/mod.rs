@@ -1,22 +1,36 @@
-//! The monotone framework: one worklist solver for both directions. It knows no particular analysis.
+//! The monotone framework: one worklist solver for both directions, and the join over all paths. It
+//! knows no particular analysis.
 
-mod solver;
+pub mod laws;
+mod paths;
+mod solution;
+#[cfg(test)]
+mod tests;
+mod worklist;
 
-pub use solver::{Solution, solve};
+pub use paths::{OverBudget, follow, join_paths};
+pub use solution::{Culprit, Cursor, Solution};
+pub use worklist::{Step, solve, solve_watched};
 
-use crate::ir::{Block, Inst};
+use crate::ir::{Block, Body, Inst};
 use crate::lattice::Lattice;
 
+/// Which way facts flow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
+    /// From the entry, along the edges.
     Forward,
+    /// From the exits, against them.
     Backward,
 }
 
-/// A dataflow problem over one function. `transfer` and `cross` must be monotone.
+/// A dataflow problem over one function. `transfer` and `cross` must be monotone, and the lattice
+/// must have no endless rising chain.
 pub trait Analysis {
+    /// What is known at one point.
     type State: Lattice;
 
+    /// Which way it flows.
     const DIRECTION: Direction;
 
     /// The least state.
@@ -28,6 +42,66 @@ pub trait Analysis {
     /// Carries a state over one instruction, in the analysis's direction.
     fn transfer(&self, state: &mut Self::State, inst: Inst);
 
-    /// Carries it over the edge that control takes from `from` to `to`. Phis happen here.
+    /// Carries it over the edge that control takes from `from` to `to`.
     fn cross(&self, _state: &mut Self::State, _from: Block, _to: Block) {}
+}
+
+impl<A: Analysis> Analysis for &A {
+    type State = A::State;
+
+    const DIRECTION: Direction = A::DIRECTION;
+
+    fn bottom(&self) -> A::State {
+        A::bottom(self)
+    }
+
+    fn boundary(&self) -> A::State {
+        A::boundary(self)
+    }
+
+    fn transfer(&self, state: &mut A::State, inst: Inst) {
+        A::transfer(self, state, inst);
+    }
+
+    fn cross(&self, state: &mut A::State, from: Block, to: Block) {
+        A::cross(self, state, from, to);
+    }
+}
+
+impl Direction {
+    /// The blocks that a block's facts flow on to.
+    fn onward(self, body: &Body, block: Block) -> &[Block] {
+        if self == Direction::Forward { body.cfg.successors(block) } else { body.cfg.predecessors(block) }
+    }
+
+    fn reversed(self) -> Self {
+        if self == Direction::Forward { Direction::Backward } else { Direction::Forward }
+    }
+
+    /// Whether facts start here.
+    fn is_boundary(self, body: &Body, block: Block) -> bool {
+        body.cfg.is_reachable(block) && self.reversed().onward(body, block).is_empty()
+            || (self == Direction::Forward && block == body.entry())
+    }
+
+    fn insts(self, body: &Body, block: Block) -> impl Iterator<Item = Inst> {
+        let mut insts = body.blocks[block].insts.iter().copied();
+        std::iter::from_fn(move || if self == Direction::Forward { insts.next() } else { insts.next_back() })
+    }
+
+    /// The edge between a block and the `next` one that its facts flow to, as control takes it.
+    fn edge(self, block: Block, next: Block) -> (Block, Block) {
+        if self == Direction::Forward { (block, next) } else { (next, block) }
+    }
+}
+
+fn through_block<A: Analysis>(analysis: &A, body: &Body, block: Block, mut state: A::State) -> A::State {
+    A::DIRECTION.insts(body, block).for_each(|inst| analysis.transfer(&mut state, inst));
+    state
+}
+
+fn over_edge<A: Analysis>(analysis: &A, block: Block, next: Block, mut state: A::State) -> A::State {
+    let (from, to) = A::DIRECTION.edge(block, next);
+    analysis.cross(&mut state, from, to);
+    state
 }

@@ -4,7 +4,8 @@ use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 use rustc_hash::FxHashMap;
 
 use super::{
-    Binding, Block, Cfg, ConstId, Constant, Dominators, Inst, InstData, Linkage, Op, ScopeId, TypeId, Value,
+    Binding, Block, Cfg, ConstId, Constant, Dominators, Inst, InstData, Linkage, Op, Place, ScopeId, TypeId,
+    Value,
 };
 
 pub struct Function {
@@ -65,6 +66,8 @@ pub struct Body {
     pub block_names: FxHashMap<Block, Box<str>>,
     /// A coroutine before splitting: it can pause, and go on in another thread.
     pub coroutine: bool,
+    /// Its variables are in memory, as a front end leaves them.
+    pub unoptimized: bool,
     /// Address 0 can be read and written here.
     pub null_is_valid: bool,
 }
@@ -80,6 +83,10 @@ impl Body {
         self.cfg = Cfg::new(&self.blocks);
         self.dominators = Dominators::new(&self.cfg);
         super::promote::promote_locals(self, constants);
+        let is_in_memory = |binding: &Binding| matches!(binding.place, Place::Memory(_)) && !binding.lags;
+        let has_source = self.insts.values().any(|data| data.location.is_some());
+        self.unoptimized |=
+            self.promoted.values().any(|&it| it) || (has_source && self.bindings.iter().all(is_in_memory));
     }
 
     /// The instructions that can run, each after the definitions it uses (phis aside).
@@ -98,10 +105,30 @@ impl Body {
         data.block == self.entry() && matches!(data.op, Op::Alloca { size: Some(_), .. })
     }
 
+    /// Whether an `alloca` is sure to have run before `at` does, and to give the same memory throughout.
+    pub fn exists_at(&self, alloca: Inst, at: Inst) -> bool {
+        self.is_static_alloca(alloca) && alloca < at
+    }
+
+    /// The first instruction of a block that LLVM's module has.
+    pub fn first_real(&self, block: Block) -> Inst {
+        self.blocks[block]
+            .insts
+            .iter()
+            .copied()
+            .find(|&inst| self.is_real(inst))
+            .unwrap_or(self.terminator(block))
+    }
+
     /// The instruction after one that is no terminator.
     pub fn next(&self, inst: Inst) -> Inst {
-        let insts = &self.blocks[self.insts[inst].block].insts;
-        insts[insts.iter().position(|&own| own == inst).map_or(0, |index| index + 1)]
+        self.blocks[self.insts[inst].block].insts[self.index_in_block(inst) + 1]
+    }
+
+    /// A block has its local phis first, and then LLVM's instructions. Each kind is numbered in order.
+    pub fn index_in_block(&self, inst: Inst) -> usize {
+        let key = |inst: Inst| (self.is_real(inst), inst);
+        self.blocks[self.insts[inst].block].insts.partition_point(|&own| key(own) < key(inst))
     }
 
     /// The phis at the start of a block.

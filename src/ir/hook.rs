@@ -2,13 +2,20 @@
 
 use super::{Block, FuncId, Inst, Symbol, Value};
 
-/// A call of `__irflow_NAME`, with 64-bit integers as arguments and result. Hooks at one place run in
-/// the order of their list.
+/// Hooks at one place run in the order of their list.
 #[derive(Clone, Debug)]
 pub struct Hook {
     pub at: Position,
-    pub name: &'static str,
+    pub action: Action,
     pub arguments: Vec<Argument>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Action {
+    /// Calls `__irflow_NAME`, with 64-bit integers as arguments and result.
+    Call(&'static str),
+    /// Puts the argument in one of the scratch words that each call of the function has. They start as 0.
+    Keep(usize),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -32,6 +39,8 @@ pub enum Argument {
     SizeOf(Inst),
     /// The result of an earlier hook of the function, by its index.
     Result(usize),
+    /// What a scratch word holds.
+    Scratch(usize),
 }
 
 #[derive(Default)]
@@ -43,6 +52,6 @@ pub struct Hooks {
 
 impl Hook {
     pub fn new(at: Position, name: &'static str, arguments: impl Into<Vec<Argument>>) -> Self {
-        Self { at, name, arguments: arguments.into() }
+        Self { at, action: Action::Call(name), arguments: arguments.into() }
     }
 }

@@ -73,10 +73,12 @@ pub enum Op {
         indices: Box<[(Value, i64)]>,
         wraps: bool,
     },
+    /// With `nsw`, a result that overflows as a signed number is poison.
     Binary {
         op: BinaryOp,
         left: Value,
         right: Value,
+        nsw: bool,
     },
     Compare {
         predicate: Predicate,

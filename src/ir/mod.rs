@@ -21,7 +21,7 @@ pub use change::{Change, Replacement};
 pub use constant::{Constant, ConstantKind, sign_extend, truncate};
 pub use dominators::Dominators;
 pub use function::{BlockData, Body, Function, Param};
-pub use hook::{Argument, Hook, Hooks, Position};
+pub use hook::{Action, Argument, Hook, Hooks, Position};
 pub use inst::{Access, BinaryOp, Call, CastOp, InstData, Op, Predicate, Relation, Value};
 pub use lines::Line;
 pub use source::{
@@ -185,6 +185,11 @@ impl Program {
         body.is_real(inst)
             && self.types[data.ty].kind != TypeKind::Void
             && !matches!(data.op, Op::WriteLocal { .. })
+    }
+
+    /// Whether the type is one number or pointer of at most 64 bits.
+    pub fn fits_a_word(&self, ty: TypeId) -> bool {
+        self.types[ty].size <= 8 && !matches!(self.types[ty].kind, TypeKind::Void | TypeKind::Other)
     }
 
     /// The pointer and the type of a load or store.

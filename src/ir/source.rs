@@ -42,6 +42,7 @@ pub struct Variable {
     /// `None` at file scope.
     pub scope: Option<ScopeId>,
     pub ty: Option<SourceTypeId>,
+    pub line: u32,
 }
 
 /// From `before` on, `variable` is found at `place`.

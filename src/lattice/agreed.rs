@@ -1,5 +1,7 @@
 //! A map that keeps what all paths agree on.
 
+use std::hash::Hash;
+
 use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
 
@@ -45,7 +47,7 @@ impl<K: Ord + Clone, V: PartialEq + Clone> Agreed<K, V> {
     }
 }
 
-impl<K: Ord + Clone, V: PartialEq + Clone> Lattice for Agreed<K, V> {
+impl<K: Ord + Clone + Hash, V: Eq + Clone + Hash> Lattice for Agreed<K, V> {
     fn join(&mut self, other: &Self) -> bool {
         let disputed = self.0.diff(&other.0).filter_map(|difference| match difference {
             DiffItem::Remove(key, _) | DiffItem::Update { old: (key, _), .. } => Some(key.clone()),

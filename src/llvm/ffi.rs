@@ -110,6 +110,7 @@ pub struct VariableFacts {
     pub scope: LLVMMetadataRef,
     pub ty: LLVMMetadataRef,
     pub name: Text,
+    pub line: u32,
 }
 
 #[repr(C)]
@@ -239,6 +240,8 @@ unsafe extern "C" {
     pub fn irflow_place(block_or_inst: LLVMValueRef, after: bool) -> LLVMValueRef;
     pub fn irflow_routine(module: LLVMModuleRef, name: Text) -> LLVMValueRef;
     pub fn irflow_words(before: LLVMValueRef, value: LLVMValueRef, words: Sink<LLVMValueRef>);
+    pub fn irflow_scratch(before: LLVMValueRef) -> LLVMValueRef;
+    pub fn irflow_access(before: LLVMValueRef, scratch: LLVMValueRef, word: LLVMValueRef) -> LLVMValueRef;
     pub fn irflow_word(before: LLVMValueRef, number: u64) -> LLVMValueRef;
     pub fn irflow_alloca_size(before: LLVMValueRef, alloca: LLVMValueRef) -> LLVMValueRef;
     pub fn irflow_hook(

@@ -7,13 +7,14 @@ use super::Module;
 use super::ffi::{self, Text};
 use super::lift::Handles;
 use super::value::RawValue;
-use crate::ir::{Argument, FuncId, Hook, Hooks, Position, Symbol};
+use crate::ir::{Action, Argument, FuncId, Hook, Hooks, Position, Symbol};
 
 struct Adder<'a> {
     handles: &'a Handles,
     /// `None` in a routine, whose hooks name no instructions.
     function: Option<FuncId>,
     results: FxHashMap<usize, RawValue>,
+    scratch: FxHashMap<usize, RawValue>,
 }
 
 impl Module {
@@ -25,14 +26,13 @@ impl Module {
             let place =
                 |hook: &Hook| *known.entry(hook.at).or_insert_with(|| handles.place(*function, hook.at));
             let places: Vec<_> = hooks.iter().map(place).collect();
-            Adder { handles, function: Some(*function), results: FxHashMap::default() }.add(hooks, &places);
+            Adder::new(handles, Some(*function)).add(hooks, &places);
         }
         for (name, hooks) in &hooks.routines {
             let end = unsafe {
                 ffi::irflow_routine(self.raw().0, Text::new(format!("__irflow_{name}").as_bytes()))
             };
-            Adder { handles, function: None, results: FxHashMap::default() }
-                .add(hooks, &vec![Some(RawValue(end)); hooks.len()]);
+            Adder::new(handles, None).add(hooks, &vec![Some(RawValue(end)); hooks.len()]);
         }
         unsafe { ffi::irflow_prepare_to_watch(self.raw().0) };
     }
@@ -50,7 +50,20 @@ impl Handles {
     }
 }
 
-impl Adder<'_> {
+impl<'a> Adder<'a> {
+    fn new(handles: &'a Handles, function: Option<FuncId>) -> Self {
+        Self { handles, function, results: FxHashMap::default(), scratch: FxHashMap::default() }
+    }
+
+    /// Stores `word` in a scratch word, or if there is none loads it.
+    fn access(&mut self, place: RawValue, index: usize, word: Option<RawValue>) -> RawValue {
+        let scratch =
+            *self.scratch.entry(index).or_insert_with(|| RawValue(unsafe { ffi::irflow_scratch(place.0) }));
+        RawValue(unsafe {
+            ffi::irflow_access(place.0, scratch.0, word.map_or(std::ptr::null_mut(), |word| word.0))
+        })
+    }
+
     fn add(mut self, hooks: &[Hook], places: &[Option<RawValue>]) {
         let result =
             |argument: &Argument| if let Argument::Result(index) = *argument { Some(index) } else { None };
@@ -64,7 +77,13 @@ impl Adder<'_> {
                 .iter()
                 .zip(&words)
                 .filter(|(argument, _)| matches!(argument, Argument::Value(_)));
-            let name = format!("__irflow_{}", hook.name);
+            let name = match hook.action {
+                Action::Call(name) => format!("__irflow_{name}"),
+                Action::Keep(index) => {
+                    words[0].first().into_iter().for_each(|&word| _ = self.access(place, index, Some(word)));
+                    continue;
+                }
+            };
             for nth in 0..widths.map(|(_, words)| words.len()).min().unwrap_or(1) {
                 let mut row: Vec<_> = words.iter().map(|words| words[nth.min(words.len() - 1)].0).collect();
                 let (name, has_result) = (Text::new(name.as_bytes()), wanted.contains(&index));
@@ -75,13 +94,14 @@ impl Adder<'_> {
         }
     }
 
-    fn words(&self, place: RawValue, argument: Argument) -> SmallVec<[RawValue; 2]> {
+    fn words(&mut self, place: RawValue, argument: Argument) -> SmallVec<[RawValue; 2]> {
         let number = |number: u64| RawValue(unsafe { ffi::irflow_word(place.0, number) });
         let split = |value: RawValue| {
             let (words, ()) = ffi::collect(|sink| unsafe { ffi::irflow_words(place.0, value.0, sink) });
             words.into_iter().map(RawValue).collect()
         };
-        let function = || self.function.expect("only a function's own hooks name its values");
+        let owner = self.function;
+        let function = || owner.expect("only a function's own hooks name its values");
         match argument {
             Argument::Number(value) => smallvec![number(value)],
             Argument::Bits(bits) => smallvec![number(bits as u64), number((bits >> 64) as u64)],
@@ -92,6 +112,7 @@ impl Adder<'_> {
                 let slot = self.handles.functions[function()].insts[slot];
                 smallvec![RawValue(unsafe { ffi::irflow_alloca_size(place.0, slot.0) })]
             }
+            Argument::Scratch(index) => smallvec![self.access(place, index, None)],
             Argument::Result(index) => {
                 smallvec![self.results.get(&index).copied().unwrap_or_else(|| number(0))]
             }

@@ -223,6 +223,19 @@ impl Default for Constraints {
 }
 
 impl Constraints {
+    /// The nodes that get their contents otherwise than by a statement.
+    pub fn linked_nodes(&self) -> impl Iterator<Item = Node> {
+        let taken = || self.objects.keys().filter_map(|object| Some(self.procedure(object)?.1));
+        let results = self.calls.values().map(|call| call.arguments.result);
+        let values = results.chain(taken().flat_map(|procedure| procedure.params.iter().copied()));
+        let others = taken().flat_map(|it| it.varargs.into_iter().chain(it.names.map(|(names, _)| names)));
+        values
+            .flat_map(Words::terms)
+            .map(|term| term.node)
+            .chain(others)
+            .chain([Node::EXTERNAL, Node::NOTHING])
+    }
+
     /// The function that an object is, and its side of a call.
     pub fn procedure(&self, object: ObjectId) -> Option<(FuncId, &Procedure)> {
         let ObjectKind::Function(function) = self.objects[object].kind else { return None };

@@ -26,10 +26,12 @@ use cranelift_entity::{PrimaryMap, SecondaryMap};
 pub use self::accesses::{Accesses, Direction};
 pub use self::alias::essential;
 pub use self::callgraph::{CallKind, CallSite, call_sites};
-use self::constraints::{Constraints, Effect, Location, Object, ObjectId, ObjectKind, Origin, Role, Term};
+use self::constraints::{
+    Constraints, Effect, Location, Object, ObjectId, ObjectKind, Origin, Role, Term, Words,
+};
 pub use self::markers::Marker;
 pub use self::models::{HeapUse, Models};
-pub use self::modref::{Footprint, ModRef};
+pub use self::modref::{Footprint, ModRef, Reach};
 use self::normalize::{Normalized, normalize};
 use self::offsets::Region;
 pub use self::solve::{Limits, Targets};
@@ -93,15 +95,28 @@ impl PointsTo {
         &self.constraints().objects
     }
 
+    /// A value's nodes. `None` is an undefined value.
+    pub fn words(&self, function: FuncId, value: Option<Value>) -> Words {
+        value.and_then(|value| self.normalized.words(function, value)).unwrap_or(Words::NOTHING)
+    }
+
+    pub fn targets_of(&self, term: Term) -> Targets {
+        self.solution.targets(term)
+    }
+
+    /// What a read of these bytes may give.
+    pub fn held(&self, object: ObjectId, region: Region) -> impl Iterator<Item = Targets> {
+        self.contents(object).filter(move |(written, _)| written.overlaps(region)).map(|(_, held)| held)
+    }
+
     /// Where each word of a value may point.
     pub fn lanes(&self, function: FuncId, value: Value) -> impl Iterator<Item = Targets> {
-        let terms = self.normalized.words(function, value).into_iter().flat_map(|words| words.terms());
-        terms.map(|term| self.solution.targets(term))
+        self.words(function, Some(value)).terms().map(|term| self.targets_of(term))
     }
 
     /// Where a pointer that an instruction uses may point.
     pub fn targets(&self, function: FuncId, pointer: Value) -> Targets {
-        self.lanes(function, pointer).next().unwrap_or_else(|| self.solution.targets(Term::NOTHING))
+        self.targets_of(self.words(function, Some(pointer)).first)
     }
 
     /// With `Location::EXTERNAL` among them, they also take in every object that has escaped.

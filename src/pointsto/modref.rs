@@ -19,7 +19,7 @@ use super::{PointsTo, Targets};
 use crate::ir::{FuncId, Inst, Op, Program, Site, Value};
 
 pub struct ModRef {
-    writes: Accesses,
+    pub writes: Reach,
     relatives: Relatives,
     /// For each load and store.
     footprints: SecondaryMap<FuncId, SecondaryMap<Inst, Footprint>>,
@@ -27,20 +27,52 @@ pub struct ModRef {
 }
 
 /// The writes that can change some bytes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Footprint(Set);
+
+/// The reads of the program, or its writes, ready to be asked about whole objects.
+pub struct Reach {
+    accesses: Accesses,
+    whole: SecondaryMap<ObjectId, Footprint>,
+    barrier: Touch,
+}
+
+/// All that one instruction may access. Many instructions have the same.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Touch(Set);
+
+impl Reach {
+    pub fn reads(program: &Program, points_to: &PointsTo) -> Self {
+        Footprints::new(program, points_to, Accesses::new(program, points_to, Direction::Read)).finish()
+    }
+
+    pub fn of(&self, function: FuncId, inst: Inst) -> Option<Touch> {
+        Some(Touch(self.accesses.by_inst[function][inst])).filter(|touch| touch.0 != Set::EMPTY)
+    }
+
+    pub fn barrier(&self) -> Touch {
+        self.barrier
+    }
+
+    pub fn is_barrier(&self, touch: Touch) -> bool {
+        self.accesses.sets.low_bits(touch.0) & (1 << mark::BARRIER | 1 << mark::EVERYWHERE) != 0
+    }
+
+    pub fn meets(&self, touch: Touch, footprint: Footprint) -> bool {
+        self.accesses.sets.intersect(touch.0, footprint.0)
+    }
+
+    pub fn meets_object(&self, touch: Touch, object: ObjectId) -> bool {
+        self.meets(touch, self.whole[object])
+    }
+}
 
 impl ModRef {
     pub fn new(program: &Program, points_to: &PointsTo) -> Self {
         let mut writes = Accesses::new(program, points_to, Direction::Write);
         let relatives = relative::summarize(program, points_to, &mut writes);
-        let shared = shared_objects(points_to);
-        let single = single_objects(program, points_to, &writes, &shared);
-        let summaries = &writes.summaries;
-        let background =
-            background(program, points_to).fold(Set::EMPTY, |all, it| writes.sets.union(all, summaries[it]));
-        let mut builder =
-            Footprints { points_to, writes, shared, background, by_region: FxHashMap::default() };
+        let mut builder = Footprints::new(program, points_to, writes);
+        let single = single_objects(program, points_to, &builder.accesses, &builder.shared);
         let mut known = FxHashMap::default();
         let mut footprints = SecondaryMap::<FuncId, SecondaryMap<Inst, Footprint>>::new();
         for (function, body) in program.bodies() {
@@ -52,16 +84,12 @@ impl ModRef {
                 footprints[function][inst] = *known.entry(key).or_insert_with(|| builder.of(key.0, key.1));
             }
         }
-        Self { writes: builder.writes, relatives, footprints, single }
+        Self { writes: builder.finish(), relatives, footprints, single }
     }
 
     /// Of a load or a store.
     pub fn footprint(&self, function: FuncId, access: Inst) -> Footprint {
         self.footprints[function][access]
-    }
-
-    pub fn may_write(&self, function: FuncId, inst: Inst) -> bool {
-        self.writes.by_inst[function][inst] != Set::EMPTY
     }
 
     /// `is_beside` says whether so many bytes at an offset from a pointer are known to be other ones.
@@ -72,8 +100,8 @@ impl ModRef {
         footprint: Footprint,
         is_beside: impl Fn(Value, i64, u32) -> bool,
     ) -> bool {
-        let meets = |writes| self.writes.sets.intersect(writes, footprint.0);
-        if !meets(self.writes.by_inst[writer.function][writer.inst]) {
+        let meets = |writes| self.writes.meets(Touch(writes), footprint);
+        if !meets(self.writes.accesses.by_inst[writer.function][writer.inst]) {
             return false;
         }
         match program.inst(writer).op {
@@ -93,7 +121,7 @@ impl ModRef {
 
     /// Whether no instruction of the program writes here. The outside still may, if the object has escaped.
     pub fn is_never_written(&self, object: ObjectId, region: Region) -> bool {
-        !self.writes.regions[object].iter().any(|(written, _)| written.overlaps(region))
+        !self.writes.accesses.regions[object].iter().any(|(written, _)| written.overlaps(region))
     }
 
     /// Whether all pointers to the object that one function can have at a time mean the same memory.
@@ -104,14 +132,38 @@ impl ModRef {
 
 struct Footprints<'a> {
     points_to: &'a PointsTo,
-    writes: Accesses,
+    accesses: Accesses,
     shared: SecondaryMap<ObjectId, bool>,
-    /// The writes of the code that can run during a barrier.
+    /// The accesses of the code that can run during a barrier.
     background: Set,
     by_region: FxHashMap<(ObjectId, Region), Set>,
 }
 
-impl Footprints<'_> {
+impl<'a> Footprints<'a> {
+    fn new(program: &Program, points_to: &'a PointsTo, mut accesses: Accesses) -> Self {
+        let Accesses { sets, summaries, .. } = &mut accesses;
+        let background =
+            background(program, points_to).fold(Set::EMPTY, |all, it| sets.union(all, summaries[it]));
+        Self {
+            points_to,
+            accesses,
+            shared: shared_objects(points_to),
+            background,
+            by_region: FxHashMap::default(),
+        }
+    }
+
+    fn finish(mut self) -> Reach {
+        let [barrier, everywhere] =
+            [mark::BARRIER, mark::EVERYWHERE].map(|it| self.accesses.sets.of(&mut [it]));
+        let mut whole = SecondaryMap::new();
+        for object in self.points_to.objects().keys() {
+            let own = self.of_region(object, Region::WHOLE);
+            whole[object] = Footprint(self.accesses.sets.union(own, everywhere));
+        }
+        Reach { accesses: self.accesses, whole, barrier: Touch(barrier) }
+    }
+
     fn of(&mut self, targets: Option<Targets>, size: u32) -> Footprint {
         let locations: Vec<_> =
             targets.into_iter().flat_map(|targets| self.points_to.locations(targets)).collect();
@@ -119,23 +171,24 @@ impl Footprints<'_> {
         for location in locations {
             let key = (location.object, Region::new(location.offset, size));
             let set = self.by_region.get(&key).copied().unwrap_or_else(|| self.of_region(key.0, key.1));
-            members.extend(self.writes.sets.members(set));
+            members.extend(self.accesses.sets.members(set));
         }
-        Footprint(self.writes.sets.of(&mut members))
+        Footprint(self.accesses.sets.of(&mut members))
     }
 
     fn of_region(&mut self, object: ObjectId, region: Region) -> Set {
-        let overlapping = self.writes.regions[object].iter().filter(|(written, _)| written.overlaps(region));
+        let overlapping =
+            self.accesses.regions[object].iter().filter(|(written, _)| written.overlaps(region));
         let mut members: Vec<u32> = overlapping.map(|&(_, number)| number).collect();
         if object == ObjectId::EXTERNAL {
             members.extend([mark::ANY_ESCAPED, mark::SOME_ESCAPED, mark::BARRIER]);
         } else if self.points_to.has_escaped(object) && !self.points_to.objects()[object].constant {
             members.extend([mark::ANY_ESCAPED, mark::BARRIER]);
         } else if self.shared[object] {
-            let named = self.writes.sets.of(&mut members);
-            members.extend(self.writes.sets.intersect(named, self.background).then_some(mark::BARRIER));
+            let named = self.accesses.sets.of(&mut members);
+            members.extend(self.accesses.sets.intersect(named, self.background).then_some(mark::BARRIER));
         }
-        let set = self.writes.sets.of(&mut members);
+        let set = self.accesses.sets.of(&mut members);
         self.by_region.insert((object, region), set);
         set
     }

@@ -7,7 +7,7 @@
 use cranelift_entity::SecondaryMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::constraints::{Constraints, Form, Node, Term, Words};
+use super::constraints::{Constraints, Form, Node, Term};
 use super::offsets::Offset;
 
 pub struct Reduced {
@@ -73,7 +73,6 @@ pub fn reduce(constraints: &Constraints) -> Reduced {
 fn count_definitions(constraints: &Constraints) -> SecondaryMap<Node, u8> {
     let mut counts = SecondaryMap::<Node, u8>::with_capacity(constraints.nodes.len());
     let mut add = |node: Node, count: u8| counts[node] = (counts[node] + count).min(2);
-    let mut linked = vec![Words::EXTERNAL, Words::NOTHING];
     for statement in &constraints.statements {
         match statement.form {
             Form::Address { to, .. } | Form::Copy { to, .. } | Form::Load { to, .. } => add(to, 1),
@@ -82,13 +81,7 @@ fn count_definitions(constraints: &Constraints) -> SecondaryMap<Node, u8> {
             _ => {}
         }
     }
-    linked.extend(constraints.calls.values().map(|call| call.arguments.result));
-    for (_, procedure) in constraints.objects.keys().filter_map(|object| constraints.procedure(object)) {
-        linked.extend(&procedure.params);
-        let others = procedure.varargs.into_iter().chain(procedure.names.map(|(names, _)| names));
-        linked.extend(others.map(|node| Words::from(Term::of(node))));
-    }
-    linked.into_iter().flat_map(Words::terms).for_each(|term| add(term.node, 2));
+    constraints.linked_nodes().for_each(|node| add(node, 2));
     counts
 }
 

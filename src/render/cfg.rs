@@ -15,6 +15,7 @@ pub struct CfgReport {
 #[derive(Serialize)]
 pub struct FunctionGraph<T> {
     pub name: String,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub blocks: Vec<BlockEntry<T>>,
 }
 

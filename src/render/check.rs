@@ -6,9 +6,9 @@ use cranelift_entity::EntityRef;
 use serde::Serialize;
 
 use super::text::{count, shortened};
-use super::values::Reading;
-use super::{Names, Report, Text};
-use crate::check::{Claim, Findings, Plan, Violation};
+use super::values::{Reading, adjective_of};
+use super::{Names, Report, Text, variables};
+use crate::check::{Claim, Class, Findings, Plan, Violation};
 use crate::ir::Value;
 use crate::pointsto::constraints::{Location, ObjectId};
 use crate::pointsto::offsets::Offset;
@@ -67,12 +67,18 @@ struct Writer<'a> {
 /// `None` for a probe that claims nothing.
 fn kind(claim: &Claim) -> Option<&'static str> {
     Some(match claim {
-        Claim::Stray(_) => return None,
+        Claim::Stray(_) | Claim::Sample => return None,
         Claim::Pointer { .. } | Claim::Named { .. } => "points-to",
         Claim::Call { .. } => "call",
         Claim::Constant(_) => "constant",
         Claim::Dead(_) => "dead-block",
         Claim::Redundant(_) => "redundant-load",
+        Claim::Class(Class::Sign(_)) => "sign",
+        Claim::Class(Class::Parity(_)) => "parity",
+        Claim::Class(Class::Zero(_)) => "zero",
+        Claim::DeadVariable(_) => "liveness",
+        Claim::Reaching { .. } => "reaching",
+        Claim::Available => "available",
     })
 }
 
@@ -88,6 +94,14 @@ fn merged(entries: impl Iterator<Item = Entry>) -> Vec<Entry> {
         }
     }
     merged
+}
+
+fn adjective(class: Class) -> String {
+    match class {
+        Class::Sign(sign) => adjective_of(sign),
+        Class::Parity(parity) => adjective_of(parity),
+        Class::Zero(zeroness) => adjective_of(zeroness),
+    }
 }
 
 impl CheckReport {
@@ -106,6 +120,8 @@ impl CheckReport {
             tally.claimed += 1;
             if seen.exercised {
                 tally.checked += 1;
+            }
+            if seen.exercised && kind != "reaching" {
                 targets_claimed += seen.targets_claimed;
                 targets_seen += seen.targets_seen;
             }
@@ -148,8 +164,22 @@ impl Writer<'_> {
         let spell = |bits: u128| {
             site.map(|site| Reading::of_ir(names.program, names.program.inst(site).ty).spell(bits))
         };
+        let changed =
+            || Some(format!("{}, not {}", spell(violation.seen.into())?, spell(violation.expected.into())?));
+        let variable = |home| site.map(|site| variables::home(names, self.points_to, site.function, home));
         Some(match claim {
-            Claim::Stray(_) => return None,
+            Claim::Stray(_) | Claim::Sample => return None,
+            &Claim::Class(class) => {
+                (format!("{} is {}", subject()?, adjective(class)), spell(violation.seen.into())?)
+            }
+            &Claim::DeadVariable(home) => (format!("{} is dead", variable(home)?), "it was read".into()),
+            Claim::Reaching { home, definitions } => {
+                let place = |&(_, inst): &(usize, _)| names.position(crate::ir::Site { inst, ..site? });
+                let places =
+                    shortened(definitions.iter().filter_map(place).collect::<BTreeSet<_>>().into_iter());
+                (format!("{} was last written at {{{places}}}", variable(*home)?), "another write".into())
+            }
+            Claim::Available => (format!("{} is available", subject()?), changed()?),
             &Claim::Pointer { value, targets, .. } => {
                 let targets = self.set(self.points_to.locations(targets).collect());
                 (format!("{} points to {targets}", names.operand(site?.function, value)), target())
@@ -177,9 +207,7 @@ impl Writer<'_> {
                 let earlier = names.position(crate::ir::Site { inst: source, ..site? });
                 let earlier =
                     earlier.map_or("its last access".into(), |position| format!("the access at {position}"));
-                let seen =
-                    format!("{}, not {}", spell(violation.seen.into())?, spell(violation.expected.into())?);
-                (format!("{} is unchanged since {earlier}", subject()?), seen)
+                (format!("{} is unchanged since {earlier}", subject()?), changed()?)
             }
         })
     }

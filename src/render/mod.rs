@@ -5,9 +5,13 @@ pub mod callgraph;
 pub mod cfg;
 pub mod check;
 pub mod claims;
+pub mod compare;
 pub mod dataflow;
 mod diagram;
+pub mod expressions;
 mod fields;
+pub mod flow;
+pub mod hasse;
 mod names;
 pub mod normalize;
 pub mod points_to;
@@ -15,6 +19,7 @@ pub mod remarks;
 pub mod summary;
 mod text;
 pub mod values;
+pub mod variables;
 
 use serde::Serialize;
 
@@ -23,11 +28,17 @@ pub use self::names::Names;
 pub use self::text::{Text, printable, shortened};
 use crate::error::{Error, Result};
 
+/// The forms that a result can be put in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
 pub enum Format {
+    /// For people
     Text,
+    /// For programs
     Json,
+    /// A graph, for Graphviz
     Dot,
+    /// A graph, drawn
     Svg,
 }
 

@@ -55,6 +55,18 @@ impl<'a> Names<'a> {
         }
     }
 
+    /// The same for any operand, constants too.
+    pub fn operand_in_ir(&self, function: FuncId, value: Value) -> String {
+        match (self.program.integer(value), self.program.address(value)) {
+            (Some(number), _) => number.to_string(),
+            (_, Some((Symbol::Function(callee), _))) => self.function(callee),
+            (_, Some((Symbol::Global(global), at))) => {
+                format!("&{}", self.target(ObjectKind::Global(global), Offset::exactly(at)))
+            }
+            _ => self.value(function, value),
+        }
+    }
+
     /// The variable that a load reads, if it reads one by name.
     pub fn loaded(&self, Site { function, inst }: Site) -> Option<String> {
         match self.program.body(function).insts[inst].op {
@@ -84,7 +96,7 @@ impl<'a> Names<'a> {
             })
         };
         let stored = || stored().map(|variable| variable.name.clone());
-        loaded.or_else(bound).or_else(stored).unwrap_or_else(|| self.value(function, value))
+        loaded.or_else(bound).or_else(stored).unwrap_or_else(|| self.operand_in_ir(function, value))
     }
 
     /// The variable whose memory starts at this `alloca` or parameter.

@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 use serde::Serialize;
 
 use super::{Diagram, Names, Report, Text, fields};
-use crate::ir::{Body, FuncId, Op, Place, Shape, SourceTypeId, TypeKind, Value};
+use crate::ir::{Body, FuncId, Op, Place, Shape, Site, SourceTypeId, TypeKind, Value};
 use crate::pointsto::constraints::{Location, ObjectId};
 use crate::pointsto::offsets::{Offset, Region};
 use crate::pointsto::{PointsTo, Targets, essential};
@@ -26,6 +27,9 @@ pub struct Holder {
     pub targets: FxHashSet<Targets>,
     /// The values that it takes, if it is not in memory.
     pub values: Vec<(FuncId, Value)>,
+    /// The promoted locals and the memory that it is.
+    pub slots: BTreeSet<Site>,
+    pub cells: BTreeSet<(ObjectId, Region)>,
 }
 
 struct Holders<'a> {
@@ -55,25 +59,46 @@ pub fn holders(
 
 impl PointsToReport {
     pub fn new(names: &Names, points_to: &PointsTo, holders: BTreeMap<String, Holder>) -> Self {
-        let mut spelled = FxHashMap::default();
-        let mut entries = BTreeMap::new();
-        for (name, holder) in holders {
-            let locations: Vec<Location> =
-                holder.targets.iter().flat_map(|&it| points_to.locations(it)).collect();
-            if holder.is_pointer || locations.iter().any(|&location| location != Location::EXTERNAL) {
-                let spell = |it: Location| names.target(points_to.objects()[it.object].kind, it.offset);
-                let targets = essential(locations)
-                    .into_iter()
-                    .map(|it| spelled.entry(it).or_insert_with(|| spell(it)).clone());
-                entries.insert(name, targets.collect::<BTreeSet<_>>().into_iter().collect());
-            }
-        }
+        let spell = |(name, holder): (&String, &Holder)| {
+            (
+                name.clone(),
+                spell_all(
+                    names,
+                    points_to,
+                    holder.targets.iter().flat_map(|&it| points_to.locations(it)).collect(),
+                ),
+            )
+        };
+        let entries =
+            holders.par_iter().filter(|(_, holder)| is_shown(points_to, holder)).map(spell).collect();
         let escaped = points_to.real_objects().filter(|&object| points_to.has_escaped(object));
         Self {
             points_to: entries,
             escaped: escaped.map(|object| names.object(points_to.objects()[object].kind)).collect(),
         }
     }
+}
+
+pub fn is_shown(points_to: &PointsTo, holder: &Holder) -> bool {
+    holder.is_pointer
+        || holder.targets.iter().flat_map(|&it| points_to.locations(it)).any(|it| it != Location::EXTERNAL)
+}
+
+pub fn spell_all(names: &Names, points_to: &PointsTo, locations: Vec<Location>) -> Vec<String> {
+    let spell = |it: Location| names.target(points_to.objects()[it.object].kind, it.offset);
+    essential(locations).into_iter().map(spell).collect::<BTreeSet<_>>().into_iter().collect()
+}
+
+pub(super) fn draw(edges: &BTreeMap<String, Vec<String>>) -> Diagram {
+    let mut diagram = Diagram::sideways();
+    for (name, targets) in edges {
+        let from = diagram.named(name);
+        for target in targets {
+            let to = diagram.named(target);
+            diagram.edge(from, to, "", target == "external");
+        }
+    }
+    diagram
 }
 
 impl Holders<'_> {
@@ -84,10 +109,22 @@ impl Holders<'_> {
         holder
     }
 
-    fn add_value(&mut self, name: String, is_pointer: bool, function: FuncId, value: Option<Value>) {
+    fn add_value(
+        &mut self,
+        name: String,
+        is_pointer: bool,
+        function: FuncId,
+        value: Option<Value>,
+    ) -> &mut Holder {
         let points_to = self.points_to;
-        let targets = value.into_iter().flat_map(|value| points_to.lanes(function, value));
-        self.add(name, is_pointer, targets).values.extend(value.map(|value| (function, value)));
+        let holder =
+            self.add(name, is_pointer, value.into_iter().flat_map(|value| points_to.lanes(function, value)));
+        holder.values.extend(value.map(|value| (function, value)));
+        holder
+    }
+
+    fn add_cell(&mut self, name: String, is_pointer: bool, object: ObjectId, region: Region) {
+        self.add(name, is_pointer, self.points_to.held(object, region)).cells.insert((object, region));
     }
 
     fn is_pointer(&self, ty: Option<SourceTypeId>) -> bool {
@@ -102,20 +139,16 @@ impl Holders<'_> {
                 Op::Alloca { .. } if body.promoted[inst] => (inst, None),
                 _ => continue,
             };
-            match names.variable_at(function, Value::Inst(slot)) {
-                Some(variable) => self.add_value(
-                    names.variable(Some(function), variable),
-                    self.is_pointer(variable.ty),
-                    function,
-                    value,
-                ),
-                None if names.program.functions[function].scope.is_some() => {}
+            let (name, is_pointer) = match names.variable_at(function, Value::Inst(slot)) {
+                Some(variable) => (names.variable(Some(function), variable), self.is_pointer(variable.ty)),
+                None if names.program.functions[function].scope.is_some() => continue,
                 None => {
                     let is_pointer =
                         value.is_some() && names.program.types[data.ty].kind == TypeKind::Pointer;
-                    self.add_value(self.ir_name(function, Value::Inst(slot)), is_pointer, function, value);
+                    (self.ir_name(function, Value::Inst(slot)), is_pointer)
                 }
-            }
+            };
+            self.add_value(name, is_pointer, function, value).slots.insert(Site { function, inst: slot });
         }
     }
 
@@ -162,14 +195,11 @@ impl Holders<'_> {
         let (names, points_to) = (self.names, self.points_to);
         let (kind, word) = (points_to.objects()[object].kind, names.program.target.word);
         let size = points_to.objects()[object].size;
-        let held = |region: Region| {
-            points_to.contents(object).filter(move |(it, _)| it.overlaps(region)).map(|(_, held)| held)
-        };
         let declared = names.type_of(kind).map(|ty| fields::scalars(&names.program.source, ty));
         for (path, offset, _) in
             declared.iter().flatten().filter(|(.., ty)| self.is_pointer(Some(*ty))).collect::<Vec<_>>()
         {
-            self.add(names.object(kind) + path, true, held(Region::new(*offset, word)));
+            self.add_cell(names.object(kind) + path, true, object, Region::new(*offset, word));
         }
         for (region, targets) in points_to.contents(object) {
             let names_address = points_to.locations(targets).any(|location| location != Location::EXTERNAL);
@@ -182,7 +212,10 @@ impl Holders<'_> {
                 let (source, ty) = (&names.program.source, names.type_of(kind));
                 let path = fields::path(source, ty, offset, true);
                 let named = Region::new(fields::parse(source, ty, &path).unwrap_or(Offset::ANY), word);
-                self.add(names.object(kind) + &path, may_be_pointer, held(region).chain(held(named)));
+                let regions = [named].into_iter().chain((size != Some(word.into())).then_some(region));
+                regions.for_each(|region| {
+                    self.add_cell(names.object(kind) + &path, may_be_pointer, object, region)
+                });
             }
         }
     }
@@ -207,14 +240,6 @@ impl Report for PointsToReport {
     }
 
     fn diagram(&self) -> Option<Diagram> {
-        let mut diagram = Diagram::sideways();
-        for (name, targets) in &self.points_to {
-            let from = diagram.named(name);
-            for target in targets {
-                let to = diagram.named(target);
-                diagram.edge(from, to, "", target == "external");
-            }
-        }
-        Some(diagram)
+        Some(draw(&self.points_to))
     }
 }

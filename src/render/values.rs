@@ -2,16 +2,20 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::dataflow::{Describe, Described, Point};
+use super::dataflow::{Description, Point};
 use super::{Names, fields};
 use crate::analyses::Context;
 use crate::analyses::bindings::Bindings;
 use crate::analyses::constants::Bits;
 use crate::analyses::numbering::{Number, Numbering};
+use crate::analyses::parity::Parity;
+use crate::analyses::sign::Sign;
 use crate::analyses::values::{Domain, Known, Values};
+use crate::analyses::zero::Zeroness;
+use crate::check::observe::{Seen, Source};
 use crate::dataflow::{self, Solution};
 use crate::ir::*;
-use crate::lattice::Lift;
+use crate::lattice::{Finite, Flat, Lattice, Lift};
 use crate::pointsto::constraints::ObjectKind;
 use crate::pointsto::offsets::Offset;
 
@@ -77,6 +81,29 @@ impl Spell for Bits {
     }
 }
 
+impl Spell for Sign {
+    fn spell(self, reading: Reading) -> String {
+        adjective_of(if self == Sign::Negative && !reading.signed { Sign::Positive } else { self })
+    }
+}
+
+impl Spell for Parity {
+    fn spell(self, _: Reading) -> String {
+        adjective_of(self)
+    }
+}
+
+impl Spell for Zeroness {
+    fn spell(self, _: Reading) -> String {
+        adjective_of(self)
+    }
+}
+
+/// `positive`, `even`, `nonzero`: the elements are named so.
+pub fn adjective_of(element: impl Domain) -> String {
+    format!("{element:?}").to_lowercase()
+}
+
 impl<'a> VariableNames<'a> {
     pub fn new(names: &'a Names<'a>, context: Context<'a>, numbering: &Numbering) -> Self {
         let Context { program, body, .. } = context;
@@ -110,8 +137,9 @@ impl<'a> VariableNames<'a> {
 
     /// The variables that the source can name at a point. If that is not known, all.
     fn visible(&self, point: Point) -> Vec<(&'a Variable, Home)> {
-        let here =
-            self.context.body.insts[point.inst].location.filter(|location| point.scoped && !location.inlined);
+        let here = self.context.body.insts[point.inst()]
+            .location
+            .filter(|location| point.span.scoped && !location.inlined);
         let Some(here) = here else { return self.variables.clone() };
         let scopes: Vec<_> = self.context.program.source.scopes_around(here.scope).collect();
         let in_scope = self
@@ -153,10 +181,7 @@ impl<'a> VariableNames<'a> {
     /// Without debug information: promoted locals, and the values and cells that are known.
     fn in_ir_terms<D: Spell>(&self, known: Option<&Known<D>>) -> BTreeMap<String, String> {
         let (Context { program, body, function, .. }, mut found) = (self.context, BTreeMap::new());
-        let slots = body.insts.values().filter_map(|data| match data.op {
-            Op::WriteLocal { slot, .. } => Some((slot, data.ty)),
-            _ => None,
-        });
+        let slots = self.slots();
         let values =
             known.into_iter().flat_map(|known| known.0.iter()).filter(|(inst, _)| !body.promoted[**inst]);
         for (inst, ty) in
@@ -183,17 +208,19 @@ fn spelled<D: Spell>(value: Option<Option<D>>, reading: Reading) -> String {
     value.map_or("bottom".into(), |value| value.map_or("top".into(), |value| value.spell(reading)))
 }
 
-impl<'a, D: Spell> Describe<Values<'a, D>> for VariableNames<'_> {
-    fn describe(&self, values: &Values<'a, D>, state: &Lift<Known<D>>, point: Point) -> Described {
-        let Context { program, body, function, .. } = self.context;
-        let known = if let Lift::Value(known) = state { Some(known) } else { None };
+impl VariableNames<'_> {
+    pub fn describe<D: Spell>(
+        &self,
+        values: &Values<D>,
+        state: &Lift<Known<D>>,
+        point: Point,
+    ) -> Description {
+        let Context { program, function, .. } = self.context;
+        let known = state.value();
         if program.functions[function].scope.is_none() {
-            return Described(self.in_ir_terms(known));
+            return Description::Map(self.in_ir_terms(known));
         }
-        // A record that describes an instruction's result stands before the next instruction.
-        let is_last = point.inst == body.terminator(body.insts[point.inst].block);
-        let bound =
-            self.bindings.after(if point.after && !is_last { body.next(point.inst) } else { point.inst });
+        let bound = self.bound(point);
         let mut described = BTreeMap::<String, String>::new();
         for (variable, home) in self.visible(point) {
             for (path, start, reading) in self.parts(variable, home, known) {
@@ -214,6 +241,81 @@ impl<'a, D: Spell> Describe<Values<'a, D>> for VariableNames<'_> {
                 described.entry(variable.name.clone() + &path).and_modify(merge).or_insert(value);
             }
         }
-        Described(described)
+        Description::Map(described)
     }
+
+    /// The variables that a run can look at, each with its name and how to read it.
+    pub fn sources(&self, point: Point) -> Vec<((String, Reading), Source)> {
+        let (Context { program, body, function, .. }, at, mut found) =
+            (self.context, point.inst(), Vec::new());
+        let slot = |slot: Inst| body.exists_at(slot, at).then_some(Argument::Value(Value::Inst(slot)));
+        for (variable, home) in self.visible(point) {
+            for (path, start, reading) in self.parts::<Bits>(variable, home, None) {
+                let memory =
+                    |address: Option<_>, offset| Some(Source::Memory(address?, offset, reading.ty.size));
+                let source = match home {
+                    Home::Memory(it) => memory(
+                        self.context.object_at(it.base).and_then(|it| self.context.address_of(it, at)),
+                        it.offset + start,
+                    ),
+                    Home::Promoted(own) => memory(slot(own), start),
+                    Home::Bound(id) if path.is_empty() => self
+                        .bound_value(id, point)
+                        .map(|it| Source::Value(Argument::Value(it), reading.ty.size)),
+                    _ => None,
+                };
+                found.extend(source.map(|source| ((variable.name.clone() + &path, reading), source)));
+            }
+        }
+        for (own, ty) in
+            self.slots().filter(|_| program.functions[function].scope.is_none()).collect::<BTreeSet<_>>()
+        {
+            let (name, reading) = (self.names.value(function, Value::Inst(own)), Reading::of_ir(program, ty));
+            found.extend(
+                slot(own).map(|address| ((name, reading), Source::Memory(address, 0, reading.ty.size))),
+            );
+        }
+        found.retain(|((_, reading), _)| reading.ty.size <= 8 && reading.ty.kind != TypeKind::Other);
+        found
+    }
+
+    fn bound(&self, point: Point) -> <Bindings as dataflow::Analysis>::State {
+        let (body, inst) = (self.context.body, point.inst());
+        // A record that describes an instruction's result stands before the next instruction.
+        let is_last = inst == body.terminator(body.insts[inst].block);
+        self.bindings.after(if point.after && !is_last { body.next(inst) } else { inst })
+    }
+
+    /// A record may name a value that has not been computed yet.
+    fn bound_value(&self, variable: VariableId, point: Point) -> Option<Value> {
+        let (body, at) = (self.context.body, point.inst());
+        let value = *self.bound(point).value()?.get(&variable)?;
+        let Value::Inst(inst) = value else { return Some(value) };
+        let (own, here) = (body.insts[inst].block, body.insts[at].block);
+        let has_run = if own == here {
+            inst < at || (inst == at && point.after)
+        } else {
+            body.dominators.dominates(own, here)
+        };
+        (has_run && inst != body.terminator(own)).then_some(value)
+    }
+
+    fn slots(&self) -> impl Iterator<Item = (Inst, TypeId)> {
+        self.context.body.insts.values().filter_map(|data| match data.op {
+            Op::WriteLocal { slot, .. } => Some((slot, data.ty)),
+            _ => None,
+        })
+    }
+}
+
+/// The join of what a run saw each variable hold.
+pub fn joined<D: Spell>(samples: Vec<((String, Reading), Seen)>) -> Description {
+    let mut all = BTreeMap::<String, Flat<String>>::new();
+    for ((name, reading), seen) in samples {
+        let joined = all.entry(name).or_default();
+        for element in seen.into_iter().map(|(_, bits)| D::of(reading.ty.kind, bits.into())) {
+            joined.join(&element.map_or(Flat::Top, |element| Flat::Value(element.spell(reading))));
+        }
+    }
+    Description::Map(all.into_iter().map(|(name, value)| (name, value.label(&Vec::new()))).collect())
 }

@@ -63,7 +63,7 @@ fn plan_function(context: Context, passes: &[Pass]) -> Vec<Edit> {
     let mut folded = SecondaryMap::<Inst, bool>::new();
     edits.iter().for_each(|edit| folded[edit.change.inst()] = true);
     let is_dropped = |inst: Inst| {
-        passes.contains(&Pass::Branches) && matches!(constants.inflow(body.insts[inst].block), Lift::Bottom)
+        passes.contains(&Pass::Branches) && constants.inflow(body.insts[inst].block) == Lift::Bottom
     };
     for loads::Redundant { load, with, source } in redundant {
         let pass = if matches!(with, Replacement::Twin(_)) { Pass::Loads } else { Pass::Forwarding };

@@ -55,6 +55,7 @@ static int is_excused(const struct probe *probe, u64 address, struct place place
 static inline void check_pointer(u64 probe, u64 address, u64 site) {
     if ((uintptr_t)(address + SMALL) < 2 * SMALL) return;
     struct place place = find(address);
+    if (probes[probe].flags & READ) check_grave(place, address);
     if (accepts(&probes[probe], place)) return;
     // This thread's own variables may be new to us.
     if (!thread.known) return meet_thread(), check_pointer(probe, address, site);

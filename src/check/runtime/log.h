@@ -9,8 +9,9 @@ typedef uint32_t u32;
 typedef uint64_t u64;
 
 struct header {
-    u64 objects, probes, targets, cells, marks, violations; // where each table starts
-    u64 object_count, violation_slots;
+    u64 objects, probes, targets, cells, marks, violations, steps; // where each table starts
+    u64 object_count, violation_slots, step_slots;
+    u64 calls, steps_taken; // counted by the program, when its paths are recorded
     u64 started, dropped; // set by the program: it got going; violations that found no slot
 };
 
@@ -27,6 +28,7 @@ enum {
     UNTRACKED = 4,   // one of the targets is an object that we cannot find
     HELD = 8,        // the pointer is not dereferenced here, so it may dangle or lie out of bounds
     MADE = 16,       // it has just been computed, which is how it gets out of bounds
+    READ = 32,       // memory is read through it
 };
 
 // A probe's marks: it was exercised; it saw the outside; then one for each target that it saw.
@@ -53,6 +55,7 @@ static struct object *objects;
 static struct probe *probes;
 static struct target *targets, *cells;
 static u8 *marks;
+static u64 *steps;
 static struct violation *violations;
 
 #define LOAD(place) __atomic_load_n(place, __ATOMIC_RELAXED)
@@ -65,7 +68,7 @@ static inline void mark(const struct probe *probe, u32 which) {
 }
 
 // Keeps the first of each kind whole, and counts the rest.
-static void violate(u64 probe, u32 object, u64 seen, u64 expected, u64 site) {
+static struct violation *violate(u64 probe, u32 object, u64 seen, u64 expected, u64 site) {
     u64 key = ((u64)object << 32 | probe) + 1, hash = key * 0x9E3779B97F4A7C15u >> 32;
     mark(&probes[probe], EXERCISED);
     for (u64 tries = 0; tries < 64; tries++) {
@@ -74,7 +77,8 @@ static void violate(u64 probe, u32 object, u64 seen, u64 expected, u64 site) {
         if (SWAP_IF(&slot->key, &found, key)) slot->seen = seen, slot->expected = expected, slot->site = site;
         else if (found != key) continue;
         __atomic_fetch_add(&slot->count, 1, __ATOMIC_RELAXED);
-        return;
+        return slot;
     }
     __atomic_fetch_add(&header->dropped, 1, __ATOMIC_RELAXED);
+    return 0;
 }

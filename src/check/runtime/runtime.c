@@ -21,6 +21,8 @@
 
 #include "claims.h"
 
+#include "variables.h"
+
 static long open_log(void) {
     static const char suffix[] = ".log";
     static char path[PATH_MAX + sizeof suffix];
@@ -41,6 +43,8 @@ static void start(void) {
     cells = (struct target *)(log + head->cells);
     marks = log + head->marks;
     violations = (struct violation *)(log + head->violations);
+    steps = (u64 *)(log + head->steps);
+    graves = reserve(sizeof *graves * head->object_count);
     regions = reserve(sizeof *regions << (ADDRESS_BITS - REGION_BITS));
     hulls = reserve(sizeof *hulls * head->object_count);
     lodgings = reserve(sizeof *lodgings * head->object_count);

@@ -27,6 +27,8 @@ struct lodging {
 
 static struct region **regions;
 static struct hull *hulls;
+// For an object that is claimed to be dead: the probe that says so, and which of its instances.
+static u64 *graves;
 static struct lodging *lodgings;
 
 // The program may define mmap, or memset, for itself.
@@ -87,8 +89,18 @@ static struct region *make_region(u64 address) {
     return SWAP_IF(&regions[address >> REGION_BITS], &none, region) ? region : none;
 }
 
+static inline void open_grave(u32 object, u64 start) {
+    if ((u32)LOAD(&graves[object]) == (u32)(start / GRANULE)) STORE(&graves[object], 0);
+}
+
+static inline void check_grave(struct place place, u64 address) {
+    u64 grave = LOAD(&graves[place.object]);
+    if (grave && (u32)grave == (u32)((address - place.offset) / GRANULE)) violate(grave >> 32, 0, 0, 0, 0);
+}
+
 static void paint(u64 start, u64 size, u32 object) {
     if (!size || start % GRANULE || (start + size) >> ADDRESS_BITS) return loosen(object, start, start + size);
+    open_grave(object, start);
     for (u64 offset = 0; offset < size;) {
         u64 address = start + offset, left = size - offset;
         struct region *region = make_region(address);
@@ -108,6 +120,7 @@ static u64 erase(u64 start, u32 object) {
         size += slot == page ? PAGE : LOAD(slot) >> 24 & 15;
         STORE(slot, 0);
     }
+    open_grave(object, start);
     loosen(object, start, start + size);
     if (objects[object].flags & ESCAPED) loosen(0, start, start + size);
     return size;

@@ -57,7 +57,12 @@ impl Lifter {
         }
         let facts = unsafe { ffi::irflow_variable(raw) };
         let name = Some(facts.name.string()).filter(|name| !name.is_empty())?;
-        let variable = Variable { name, scope: self.scope(facts.scope), ty: self.source_type(facts.ty, 0) };
+        let variable = Variable {
+            name,
+            scope: self.scope(facts.scope),
+            ty: self.source_type(facts.ty, 0),
+            line: facts.line,
+        };
         let id = self.program.source.variables.push(variable);
         self.debug.variables.insert(raw, id);
         Some(id)

@@ -117,7 +117,9 @@ impl BodyLifter<'_> {
     }
 
     fn binary(&mut self, raw: RawValue, op: BinaryOp) -> Op {
-        Op::Binary { op, left: self.operand(raw, 0), right: self.operand(raw, 1) }
+        let can_wrap = matches!(op, BinaryOp::Add | BinaryOp::Sub | BinaryOp::Mul | BinaryOp::Shl);
+        let nsw = can_wrap && unsafe { LLVMGetNSW(raw.0) != 0 };
+        Op::Binary { op, left: self.operand(raw, 0), right: self.operand(raw, 1), nsw }
     }
 
     fn cast(&mut self, raw: RawValue, op: CastOp) -> Op {

@@ -23,6 +23,7 @@ struct ScopeFacts {
 struct VariableFacts {
     const Metadata *scope, *type;
     Text name;
+    uint32_t line;
 };
 
 struct RecordFacts {
@@ -100,7 +101,8 @@ ScopeFacts irflow_scope(const Metadata *handle) {
 
 VariableFacts irflow_variable(const Metadata *handle) {
     auto *variable = cast<DIVariable>(handle);
-    return {dyn_cast_or_null<DILocalScope>(variable->getScope()), variable->getType(), text(variable->getName())};
+    return {dyn_cast_or_null<DILocalScope>(variable->getScope()), variable->getType(), text(variable->getName()),
+            variable->getLine()};
 }
 
 const Metadata *irflow_global_variable(LLVMValueRef global) {

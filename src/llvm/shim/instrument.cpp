@@ -132,6 +132,20 @@ LLVMValueRef irflow_alloca_size(LLVMValueRef before, LLVMValueRef handle) {
     return wrap(builder.CreateMul(each, builder.CreateZExtOrTrunc(slot.getArraySize(), builder.getInt64Ty())));
 }
 
+// A word in the function's frame. `settle` clears it.
+LLVMValueRef irflow_scratch(LLVMValueRef before) {
+    BasicBlock &entry = unwrap<Instruction>(before)->getFunction()->getEntryBlock();
+    IRBuilder<> builder(&entry, entry.begin());
+    return wrap(builder.CreateAlloca(builder.getInt64Ty()));
+}
+
+// Stores `word` there, or if that is null loads.
+LLVMValueRef irflow_access(LLVMValueRef before, LLVMValueRef scratch, LLVMValueRef word) {
+    IRBuilder<> builder(unwrap<Instruction>(before));
+    if (word) return wrap(builder.CreateStore(unwrap(word), unwrap(scratch)));
+    return wrap(builder.CreateLoad(builder.getInt64Ty(), unwrap(scratch)));
+}
+
 LLVMValueRef irflow_hook(LLVMValueRef before, Text name, LLVMValueRef *arguments, size_t count, bool hasResult) {
     IRBuilder<> builder(unwrap<Instruction>(before));
     SmallVector<Type *, 4> words(count, builder.getInt64Ty());

@@ -110,7 +110,7 @@ impl<'a> Normalizer<'a> {
             Op::Offset { base, offset, ref indices, wraps } => {
                 self.offset(base, offset, indices, wraps).into()
             }
-            Op::Binary { op, left, right } => self.binary(body, op, left, right),
+            Op::Binary { op, left, right, .. } => self.binary(body, op, left, right),
             Op::Compare { left, right, .. } => self.compare(body, left, right),
             Op::Cast { op, value } => self.cast(op, value, data.ty),
             Op::Extract { from, offset } => self.extract(from, offset, size),

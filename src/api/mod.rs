@@ -1,7 +1,10 @@
 //! The library's public face.
 
+pub mod analysis;
+
 use std::collections::BTreeMap;
 
+use self::analysis::Function;
 use crate::analyses::Facts;
 use crate::error::Result;
 use crate::llvm::{self, Encoding};
@@ -61,6 +64,18 @@ impl Module {
         let program = self.0.lift().program;
         let points_to = Problem::new(&program, &options.0).solve();
         CallGraphReport::new(&Names::new(&program), &call_sites(&program, &points_to)).calls
+    }
+
+    /// Shows each function that has a body, for an analysis of one's own. Stops at the first error.
+    pub fn for_each_function<E>(
+        &self,
+        options: &Options,
+        mut visit: impl FnMut(&Function) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let program = self.0.lift().program;
+        let points_to = Problem::new(&program, &options.0).solve();
+        let (facts, names) = (Facts::new(&program, &points_to), Names::new(&program));
+        program.bodies().try_for_each(|(function, _)| visit(&Function::new(facts.of(function), &names)))
     }
 
     /// Rewrites the module as `irflow opt` does, and says what was done.
