@@ -17,6 +17,8 @@ pub struct Exclusion(glob::Pattern);
 
 struct Candidate {
     name: String,
+    /// The file that it was compiled from.
+    source: String,
     unit: Unit,
     symbols: Vec<(String, Provision)>,
     optional: bool,
@@ -41,6 +43,26 @@ impl Exclusion {
     }
 }
 
+impl Candidate {
+    fn is_matched_by(&self, pattern: &Exclusion) -> bool {
+        pattern.matches(&self.name) || pattern.matches(&self.source)
+    }
+
+    /// The shortest end of its name that leaves out nothing else.
+    fn own_pattern(&self, all: &[Candidate]) -> Option<String> {
+        let inner = self.name.strip_suffix(')').and_then(|name| name.rsplit('(').next());
+        let ends = inner
+            .into_iter()
+            .chain([self.name.as_str()])
+            .flat_map(|name| name.rmatch_indices('/').map(|(at, _)| &name[at + 1..]).chain([name]));
+        ends.map(glob::Pattern::escape).find(|text| {
+            text.parse().is_ok_and(|pattern| {
+                all.iter().all(|other| other.is_matched_by(&pattern) == std::ptr::eq(other, self))
+            })
+        })
+    }
+}
+
 pub(super) fn link(pieces: Vec<Piece>, excluded: &[Exclusion], progress: &Progress) -> Result<Module> {
     let mut module = Module::new();
     let (mut candidates, mut seen, is_alone) = (Vec::new(), FxHashSet::default(), pieces.len() == 1);
@@ -52,10 +74,9 @@ pub(super) fn link(pieces: Vec<Piece>, excluded: &[Exclusion], progress: &Progre
         if unit.dropped_debug_info {
             progress.note(&format!("{name}: ignoring its debug information, which is damaged or outdated"));
         }
-        if !excluded.iter().any(|pattern| pattern.matches(&name) || pattern.matches(&source)) {
-            let symbols = if is_alone { Vec::new() } else { unit.symbols() };
-            candidates.push(Candidate { name, unit, symbols, optional: piece.optional });
-        }
+        let symbols = if is_alone { Vec::new() } else { unit.symbols() };
+        candidates.push(Candidate { name, source, unit, symbols, optional: piece.optional });
+        candidates.pop_if(|candidate| excluded.iter().any(|pattern| candidate.is_matched_by(pattern)));
     }
     if candidates.is_empty() {
         return Err(Error::Usage("--exclude leaves nothing to analyse".into()));
@@ -97,20 +118,24 @@ fn keep_needed(candidates: &mut Vec<Candidate>) {
 }
 
 fn refuse_clashes(candidates: &[Candidate]) -> Result<()> {
-    let mut definers = std::collections::BTreeMap::<&str, Vec<&str>>::new();
-    for Candidate { name, symbols, .. } in candidates {
-        let defined = symbols.iter().filter(|(_, provision)| *provision == Provision::Defines);
-        defined.for_each(|(symbol, _)| definers.entry(symbol).or_default().push(name));
+    let mut definers = std::collections::BTreeMap::<&str, Vec<&Candidate>>::new();
+    for candidate in candidates {
+        let defined = candidate.symbols.iter().filter(|(_, provision)| *provision == Provision::Defines);
+        defined.for_each(|(symbol, _)| definers.entry(symbol).or_default().push(candidate));
     }
     definers.retain(|_, files| files.len() > 1);
     let Some((symbol, files)) = definers.get_key_value("main").or(definers.first_key_value()) else {
         return Ok(());
     };
-    let last = files[files.len() - 1].trim_end_matches(')').rsplit(['(', '/']).next().unwrap_or_default();
+    let advice = match files.iter().rev().find_map(|file| file.own_pattern(candidates)) {
+        Some(pattern) => {
+            format!("leave the others out with --exclude, as in --exclude {}", shell_words::quote(&pattern))
+        }
+        None => "give only one of them as an input".into(),
+    };
     Err(Error::Usage(format!(
-        "cannot link the inputs: `{}` is defined in each of {}\nchoose one: leave the others out with --exclude, as in --exclude {}",
+        "cannot link the inputs: `{}` is defined in each of {}\nchoose one: {advice}",
         readable(symbol),
-        crate::render::shortened(files.iter().map(|&file| file.to_owned())),
-        shell_words::quote(last),
+        crate::render::shortened(files.iter().map(|file| file.name.clone())),
     )))
 }
