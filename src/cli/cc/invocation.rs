@@ -15,8 +15,9 @@ const WITH_VALUE: &str = "-o -x -I -D -U -L -l -B -F -T -u -z -e -A -MF -MT -MQ 
 const NO_CODE: &str = "-E -M -MM -fsyntax-only --analyze --precompile -emit-ast --version --help -help -dumpversion \
     -dumpmachine --preprocess";
 /// A file that mentions one of these needs the C++ library.
-const CXX_MARKS: [&str; 8] =
-    ["_ZNSt", "_ZNKSt", "_ZSt", "_Znw", "_Zna", "_ZdlPv", "__gxx_personality", "__cxa_guard"];
+const CXX_MARKS: &str = "_ZNSt _ZNKSt _ZNSo _ZNSi _ZNSs _ZSt _Znwm _Znwj _Znam _Znaj _ZdlPv _ZdaPv __cxxabiv1 \
+    __gxx_personality __dynamic_cast __cxa_guard __cxa_throw __cxa_rethrow __cxa_pure_virtual __cxa_thread_atexit \
+    __cxa_demangle";
 /// Response files can name each other.
 const MAX_RESPONSE_FILES: usize = 256;
 
@@ -35,11 +36,19 @@ pub struct Invocation {
     options: Vec<String>,
     inputs: Vec<PathBuf>,
     output: Option<PathBuf>,
+    /// `-x` names C++.
+    says_cxx: bool,
 }
 
 impl Invocation {
     pub fn parse(arguments: &[OsString]) -> Self {
-        let mut this = Self { stage: Stage::Link, options: Vec::new(), inputs: Vec::new(), output: None };
+        let mut this = Self {
+            stage: Stage::Link,
+            options: Vec::new(),
+            inputs: Vec::new(),
+            output: None,
+            says_cxx: false,
+        };
         let mut words = expanded(arguments).into_iter();
         while let Some(word) = words.next() {
             let text = word.to_string_lossy().into_owned();
@@ -67,6 +76,8 @@ impl Invocation {
             |start: &[u8]| option.as_bytes().strip_prefix(start).map(|path| OsStr::from_bytes(path).into());
         match &*option.to_string_lossy() {
             "-o" | "--output" => self.output = value.map(PathBuf::from),
+            "-x" => self.says_cxx |= value.is_some_and(|language| language == "c++"),
+            "-xc++" => self.says_cxx = true,
             "-c" | "--compile" => self.stage = self.stage.min(Stage::Object),
             "-S" | "--assemble" | "-emit-llvm" => self.stage = self.stage.min(Stage::Text),
             other if NO_CODE.split_whitespace().any(|known| known == other) => self.stage = Stage::NoCode,
@@ -87,9 +98,12 @@ impl Invocation {
             .map_or("", String::as_str)
     }
 
-    /// A user who embeds bitcode already wants it where clang puts it.
+    /// A user who embeds bitcode already wants it where clang puts it. A fat object has its IR too, and
+    /// clang crashes if it is to embed that twice.
     pub fn embeds(&self) -> bool {
-        self.stage >= Stage::Object && !self.has(|option| option.starts_with("-fembed-bitcode"))
+        let is_fat = self.last(["-ffat-lto-objects", "-fno-fat-lto-objects"]) == "-ffat-lto-objects"
+            && self.last(["-flto", "-fno-lto"]).starts_with("-flto");
+        self.stage >= Stage::Object && !is_fat && !self.has(|option| option.starts_with("-fembed-bitcode"))
     }
 
     /// Only lld loads plugins. It optimises bitcode objects with or without `-flto`.
@@ -97,19 +111,28 @@ impl Invocation {
         self.stage == Stage::Link && self.last(["-fuse-ld=", "--ld-path="]).contains("lld")
     }
 
-    /// Whether we stand in for `clang++` here. That matters only for the libraries that are linked.
+    /// Whether we stand in for `clang++` here, and must add the libraries that it links.
     pub fn links_cxx(&self) -> bool {
-        let languages = || self.inputs.iter().filter_map(|input| Language::of(input));
-        let is_cxx_object = |input: &PathBuf| {
-            let bytes = if input.is_file() { std::fs::read(input).unwrap_or_default() } else { Vec::new() };
-            CXX_MARKS.iter().any(|mark| memchr::memmem::find(&bytes, mark.as_bytes()).is_some())
+        let is_cxx = |input: &PathBuf| match input.extension().and_then(OsStr::to_str) {
+            // A shared library brings its own.
+            Some("o" | "a" | "lo" | "obj") if input.is_file() => {
+                let bytes = std::fs::read(input).unwrap_or_default();
+                CXX_MARKS
+                    .split_whitespace()
+                    .any(|mark| memchr::memmem::find(&bytes, mark.as_bytes()).is_some())
+            }
+            _ => Language::of(input) == Some(Language::Cxx),
         };
-        // A shared library brings its own, and clang++ would compile a C file as C++.
-        let mut linked =
-            self.inputs.iter().filter(|input| input.extension().is_some_and(|it| it == "o" || it == "a"));
-        self.stage == Stage::Link
-            && languages().all(|language| language == Language::Cxx)
-            && (languages().next().is_some() || linked.any(is_cxx_object))
+        self.stage == Stage::Link && (self.says_cxx || self.inputs.iter().any(is_cxx))
+    }
+
+    /// Whether `clang++` would take one of the inputs for C++ although it is C.
+    pub fn compiles_c(&self) -> bool {
+        !self.says_cxx && self.inputs.iter().any(|input| Language::of(input) == Some(Language::C))
+    }
+
+    pub fn takes_default_libraries(&self) -> bool {
+        !self.has(|option| ["-nostdlib", "-nostdlib++", "-nodefaultlibs", "-r"].contains(&option))
     }
 
     /// The files that clang may have written code to.

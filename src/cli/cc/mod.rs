@@ -33,13 +33,17 @@ pub fn run(arguments: &[OsString], as_cxx: bool) -> Result<ExitCode> {
     clang::check_version()?;
     let (invocation, mut command) = (Invocation::parse(arguments), Command::new(clang::program()));
     let is_internal = arguments.first().is_some_and(|first| first.as_encoded_bytes().starts_with(b"-cc1"));
-    if !is_internal {
-        command
-            .args((as_cxx || invocation.links_cxx()).then_some("--driver-mode=g++"))
-            .args(added_flags(&invocation)?);
+    if is_internal {
+        return Err(clang::cannot_run()(command.args(arguments).exec()));
     }
-    command.args(arguments);
-    if is_internal || !invocation.embeds() {
+    let links_cxx = !as_cxx && invocation.links_cxx();
+    command.args((as_cxx || links_cxx && !invocation.compiles_c()).then_some("--driver-mode=g++"));
+    command.args(added_flags(&invocation)?).args(arguments);
+    if links_cxx && invocation.compiles_c() && invocation.takes_default_libraries() {
+        // The driver turns the first into whichever C++ library is chosen. After `--` they would be files.
+        command.args(["-lstdc++", "-lm"].iter().filter(|_| !arguments.iter().any(|word| word == "--")));
+    }
+    if !invocation.embeds() {
         return Err(clang::cannot_run()(command.exec()));
     }
     let status = command.status().map_err(clang::cannot_run())?;

@@ -73,10 +73,7 @@ fn members(path: &Path, bytes: &[u8], progress: &Progress) -> Result<Vec<Piece>>
 
 fn embedded(name: &str, bytes: &[u8]) -> Result<Vec<Piece>> {
     let (file, mut found) = (object::File::parse(bytes).map_err(damaged(name))?, Vec::new());
-    // An object of `irflow cc -ffat-lto-objects` has the same code twice.
-    let has_own = file.section_by_name(OWN_SECTION).is_some();
-    let holds_ir = |name: &str| SECTIONS.contains(&name) && !(has_own && name == ".llvm.lto");
-    for section in file.sections().filter(|section| section.name().is_ok_and(holds_ir)) {
+    for section in file.sections().filter(|section| section.name().is_ok_and(|it| SECTIONS.contains(&it))) {
         let modules = split(section.data().map_err(damaged(name))?);
         let modules =
             modules.ok_or_else(|| Error::input(name, "the bitcode in it is cut short or damaged"))?;
