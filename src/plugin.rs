@@ -43,21 +43,28 @@ impl host::Pass for Irflow {
         guarded(|| Parameters::parse(parameters)).inspect_err(|cause| eprintln!("irflow: {cause}")).is_ok()
     }
 
-    fn run(module: &mut Module, parameters: &str) -> bool {
-        let prepared =
-            guarded(|| Parameters::parse(parameters).and_then(|it| on_this_thread(|| prepare(module, &it))));
-        let Prepared { lifted, plan, remarks } = match prepared {
-            Ok(prepared) => prepared,
-            Err(cause) => {
-                module.warn(&format!("irflow leaves this module unchanged: {cause}"));
-                return false;
+    fn run(module: &mut Module, parameters: &str, partial: bool) -> bool {
+        let mut changed = false;
+        let outcome = guarded(|| {
+            let mut parameters = Parameters::parse(parameters)?;
+            // One environment serves all steps of a build, and the promise is meant for the last.
+            parameters.settings.whole_program &= !partial;
+            let Prepared { lifted, plan, remarks } = on_this_thread(|| prepare(module, &parameters))?;
+            for (site, kind, reason) in &remarks {
+                module.remark(&lifted.handles, *site, kind, reason);
             }
-        };
-        remarks.iter().for_each(|(site, kind, reason)| module.remark(&lifted.handles, *site, kind, reason));
-        for (function, edits) in &plan {
-            module.apply(&lifted.handles, *function, edits.iter().map(|edit| edit.change));
+            for (function, edits) in &plan {
+                module.apply(&lifted.handles, *function, edits.iter().map(|edit| edit.change));
+                changed = true;
+            }
+            Ok(())
+        });
+        if let Err(cause) = outcome {
+            // A function's edits are made all at once, and need no other's.
+            let extent = if changed { "the rest of this module" } else { "this module" };
+            module.warn(&format!("irflow leaves {extent} unchanged: {cause}"));
         }
-        !plan.is_empty()
+        changed
     }
 }
 
@@ -92,7 +99,7 @@ fn prepare(module: &Module, parameters: &Parameters) -> Prepared {
     let functions: Vec<_> =
         program.bodies().map(|(id, _)| id).filter(|&id| !program.functions[id].optnone).collect();
     let plan = rewrite::plan(&Facts::new(program, &points_to), &functions, &parameters.passes);
-    let (names, mut remarks) = (Names::new(program), Vec::new());
+    let (names, mut remarks) = (std::cell::LazyCell::new(|| Names::new(program)), Vec::new());
     for &(function, ref edits) in plan.iter().filter(|_| module.wants_remarks()) {
         let remark = |edit: &rewrite::Edit| {
             (Site { function, inst: edit.change.inst() }, edit.pass.name(), reason(&names, function, edit))

@@ -168,7 +168,7 @@ pub struct Redirection {
 #[repr(C)]
 pub struct Callbacks {
     pub accepts: extern "C" fn(Text) -> bool,
-    pub run: extern "C" fn(LLVMModuleRef, Text) -> bool,
+    pub run: extern "C" fn(LLVMModuleRef, Text, bool) -> bool,
 }
 
 /// LLVM's `PassPluginLibraryInfo`.

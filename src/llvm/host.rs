@@ -14,17 +14,17 @@ use crate::ir::Site;
 pub trait Pass {
     fn accepts(parameters: &str) -> bool;
 
-    /// Returns whether it changed the module.
-    fn run(module: &mut Module, parameters: &str) -> bool;
+    /// Returns whether it changed the module. A `partial` one is known to be one of several.
+    fn run(module: &mut Module, parameters: &str, partial: bool) -> bool;
 }
 
 pub fn plugin_info<P: Pass>() -> PluginInfo {
     extern "C" fn accepts<P: Pass>(parameters: Text) -> bool {
         P::accepts(&parameters.string())
     }
-    extern "C" fn run<P: Pass>(module: LLVMModuleRef, parameters: Text) -> bool {
+    extern "C" fn run<P: Pass>(module: LLVMModuleRef, parameters: Text, partial: bool) -> bool {
         // SAFETY: the host has verified the module, keeps it for the call, and frees it itself.
-        P::run(&mut ManuallyDrop::new(unsafe { Module::from_raw(module) }), &parameters.string())
+        P::run(&mut ManuallyDrop::new(unsafe { Module::from_raw(module) }), &parameters.string(), partial)
     }
     let (mut info, version) = (MaybeUninit::uninit(), concat!(env!("CARGO_PKG_VERSION"), "\0"));
     let callbacks = ffi::Callbacks { accepts: accepts::<P>, run: run::<P> };

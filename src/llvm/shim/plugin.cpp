@@ -17,7 +17,7 @@ static const char Name[] = "irflow";
 
 struct Callbacks {
     bool (*accepts)(Text parameters);
-    bool (*run)(LLVMModuleRef module, Text parameters); // whether it changed the module
+    bool (*run)(LLVMModuleRef module, Text parameters, bool partial); // whether it changed the module
 };
 
 static Callbacks callbacks;
@@ -25,13 +25,14 @@ static Callbacks callbacks;
 namespace {
 struct IrflowPass : PassInfoMixin<IrflowPass> {
     std::string parameters;
+    bool partial; // the module is known to be one of several
 
-    explicit IrflowPass(StringRef parameters) : parameters(parameters) {}
+    IrflowPass(StringRef parameters, bool partial) : parameters(parameters), partial(partial) {}
 
     static StringRef name() { return Name; }
 
     PreservedAnalyses run(Module &module, ModuleAnalysisManager &) {
-        return callbacks.run(wrap(&module), text(parameters)) ? PreservedAnalyses::none() : PreservedAnalyses::all();
+        return callbacks.run(wrap(&module), text(parameters), partial) ? PreservedAnalyses::none() : PreservedAnalyses::all();
     }
 
     void printPipeline(raw_ostream &out, function_ref<StringRef(StringRef)>) { out << Name << '<' << parameters << '>'; }
@@ -40,18 +41,22 @@ struct IrflowPass : PassInfoMixin<IrflowPass> {
 
 // Both places come after inlining or linking has shown what there is to see, and before the clean-up.
 static void registerPass(PassBuilder &builder) {
-    auto add = [](ModulePassManager &passes, OptimizationLevel level, auto...) {
+    auto add = [](ModulePassManager &passes, OptimizationLevel level, bool partial) {
         const char *parameters = std::getenv("IRFLOW_OPTIONS");
-        if (level != OptimizationLevel::O0) passes.addPass(IrflowPass(parameters ? parameters : ""));
+        if (level != OptimizationLevel::O0) passes.addPass(IrflowPass(parameters ? parameters : "", partial));
     };
-    builder.registerOptimizerEarlyEPCallback(add);
-    builder.registerFullLinkTimeOptimizationEarlyEPCallback(add);
+    builder.registerOptimizerEarlyEPCallback([=](ModulePassManager &passes, OptimizationLevel level, ThinOrFullLTOPhase phase) {
+        add(passes, level, phase != ThinOrFullLTOPhase::None);
+    });
+    builder.registerFullLinkTimeOptimizationEarlyEPCallback([=](ModulePassManager &passes, OptimizationLevel level) {
+        add(passes, level, false);
+    });
     builder.registerPipelineParsingCallback([](StringRef name, ModulePassManager &passes, ArrayRef<PassBuilder::PipelineElement>) {
         if (!PassBuilder::checkParametrizedPassName(name, Name)) return false;
         StringRef parameters = name.drop_front(sizeof Name - 1).drop_while([](char letter) { return letter == '<'; });
         parameters.consume_back(">");
         if (!callbacks.accepts(text(parameters))) return false;
-        passes.addPass(IrflowPass(parameters));
+        passes.addPass(IrflowPass(parameters, false));
         return true;
     });
 }
