@@ -16,6 +16,13 @@ set_up() {
     $ready || exit 2
 }
 
+# For the tests and scripts that run the recipes of docs/builds.md.
+require_build_tools() {
+    local tool missing=()
+    for tool in cmake make; do have "$tool" || missing+=("$tool"); done
+    [[ ${#missing[@]} == 0 ]] || install_packages "${missing[@]}"
+}
+
 # Sets $irflow to the binary to run: $IRFLOW if that is set, otherwise a fresh release build.
 # shellcheck disable=SC2034 # Read by the scripts that source this file.
 require_irflow() {
@@ -27,11 +34,12 @@ require_irflow() {
     fi
 }
 
-# Prints cargo's JSON messages, which say where the binary is under any cargo configuration.
+# Prints cargo's JSON messages, which say where the binary is under any cargo configuration. The
+# library is named so that the plugin lands beside the binary.
 build_release() {
     cd "$root" || return
     {
-        cargo build --release --locked --bin irflow --color never --message-format json-render-diagnostics \
+        cargo build --release --locked --lib --bin irflow --color never --message-format json-render-diagnostics \
             </dev/null 2>&1 >&3 | show_once_busy >&2
     } 3>&1
 }
