@@ -37,9 +37,10 @@ impl Exclusion {
     pub fn matches(&self, name: &str) -> bool {
         let paths = name.split(['(', ')']).chain([name]).flat_map(|path| Path::new(path).ancestors());
         let mut paths = paths.map(|path| path.to_string_lossy());
-        paths.any(|path| {
-            self.0.matches(&path) || path.match_indices('/').any(|(at, _)| self.0.matches(&path[at + 1..]))
-        })
+        // Or `t*.c` would match all in `/tmp`.
+        let options = glob::MatchOptions { require_literal_separator: true, ..glob::MatchOptions::new() };
+        let fits = |text: &str| self.0.matches_with(text, options);
+        paths.any(|path| fits(&path) || path.match_indices('/').any(|(at, _)| fits(&path[at + 1..])))
     }
 }
 
