@@ -14,10 +14,6 @@ const WITH_VALUE: &str = "-o -x -I -D -U -L -l -B -F -T -u -z -e -A -MF -MT -MQ 
 /// With these, clang generates no code.
 const NO_CODE: &str = "-E -M -MM -fsyntax-only --analyze --precompile -emit-ast --version --help -help -dumpversion \
     -dumpmachine --preprocess";
-/// A file that mentions one of these needs the C++ library.
-const CXX_MARKS: &str = "_ZNSt _ZNKSt _ZNSo _ZNSi _ZNSs _ZSt _Znwm _Znwj _Znam _Znaj _ZdlPv _ZdaPv __cxxabiv1 \
-    __gxx_personality __dynamic_cast __cxa_guard __cxa_throw __cxa_rethrow __cxa_pure_virtual __cxa_thread_atexit \
-    __cxa_demangle";
 /// Response files can name each other.
 const MAX_RESPONSE_FILES: usize = 256;
 
@@ -116,10 +112,7 @@ impl Invocation {
         let is_cxx = |input: &PathBuf| match input.extension().and_then(OsStr::to_str) {
             // A shared library brings its own.
             Some("o" | "a" | "lo" | "obj") if input.is_file() => {
-                let bytes = std::fs::read(input).unwrap_or_default();
-                CXX_MARKS
-                    .split_whitespace()
-                    .any(|mark| memchr::memmem::find(&bytes, mark.as_bytes()).is_some())
+                std::fs::read(input).is_ok_and(|bytes| super::cxx::is_in(&bytes))
             }
             _ => Language::of(input) == Some(Language::Cxx),
         };

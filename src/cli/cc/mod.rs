@@ -1,5 +1,6 @@
 //! `irflow cc`: clang, with the plugin loaded and each file's IR kept in what is built from it.
 
+mod cxx;
 mod invocation;
 
 use std::ffi::OsString;
