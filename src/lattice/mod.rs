@@ -66,8 +66,9 @@ mod tests {
             (0..2000).step_by(2).for_each(|key| base.set(key, Some(true)));
             let mut sides = [base.clone(), base];
             changes.into_iter().for_each(|(side, key, value)| sides[side].set(key, value));
+            let both = joined(&sides[0], &sides[1]);
             let agreed = sides[0].iter().filter(|&(key, value)| sides[1].get(key) == Some(value));
-            prop_assert!(joined(&sides[0], &sides[1]).iter().eq(agreed));
+            prop_assert!(both.iter().eq(agreed));
         }
 
         #[test]
