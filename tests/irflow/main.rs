@@ -3,13 +3,17 @@
 mod alias;
 mod api;
 mod bad_inputs;
+mod built_inputs;
+mod cc;
 mod commands;
 mod hostile_names;
 mod inputs;
 mod lifting;
 mod options;
 mod passes;
+mod plugin;
 mod programs;
+mod recipes;
 mod samples;
 mod support;
 mod terminal;

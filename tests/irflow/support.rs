@@ -72,7 +72,8 @@ impl Folder {
     pub fn command(&self, program: impl AsRef<Path>, arguments: &str) -> Command {
         let mut command = Command::new(program.as_ref());
         command.args(shell_words::split(arguments).unwrap()).current_dir(&self.0);
-        for setting in ["CLICOLOR", "CLICOLOR_FORCE", "NO_COLOR", "IRFLOW_CLANG"] {
+        command.env("IRFLOW_PLUGIN", plugin());
+        for setting in ["CLICOLOR", "CLICOLOR_FORCE", "NO_COLOR", "IRFLOW_CLANG", "IRFLOW_OPTIONS"] {
             command.env_remove(setting);
         }
         command
@@ -98,7 +99,22 @@ impl Folder {
 
     /// Runs a tool of the LLVM that irflow was built with.
     pub fn llvm(&self, tool: &str, arguments: &str) -> Run {
-        Run::of(&mut self.command(Path::new(env!("IRFLOW_LLVM_BINDIR")).join(tool), arguments), b"")
+        Run::of(&mut self.llvm_command(tool, arguments), b"")
+    }
+
+    pub fn llvm_command(&self, tool: &str, arguments: &str) -> Command {
+        self.command(Path::new(env!("IRFLOW_LLVM_BINDIR")).join(tool), arguments)
+    }
+
+    /// Whether a built file has a symbol of that name.
+    #[track_caller]
+    pub fn defines(&self, file: &str, symbol: &str) -> bool {
+        self.llvm("llvm-nm", &format!("--defined-only {file}")).ok().contains(&format!(" {symbol}"))
+    }
+
+    /// Runs a program that was built here.
+    pub fn run(&self, program: &str) -> Run {
+        Run::of(&mut self.command(self.path(program), ""), b"")
     }
 
     /// Also fails for invalid debug information, which `opt` only warns of.
@@ -112,7 +128,7 @@ impl Folder {
     #[track_caller]
     pub fn execute(&self, arguments: &str) -> Run {
         self.llvm("clang", &format!("-w {arguments} -o program")).ok();
-        Run::of(&mut self.command(self.path("program"), ""), b"")
+        self.run("program")
     }
 }
 
@@ -152,6 +168,12 @@ fn contents(mut file: File) -> String {
     let mut bytes = Vec::new();
     file.rewind().and_then(|()| file.read_to_end(&mut bytes)).unwrap();
     String::from_utf8_lossy(&bytes).into_owned()
+}
+
+/// `cargo test` leaves it beside the tests, and any copy beside irflow may be stale.
+pub fn plugin() -> PathBuf {
+    use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
+    std::env::current_exe().unwrap().with_file_name(format!("{DLL_PREFIX}irflow{DLL_SUFFIX}"))
 }
 
 pub fn project(path: impl AsRef<Path>) -> PathBuf {
