@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# What the scripts that work on the corpus share: their arguments, and building it.
+# What the scripts that work on the corpus share: their arguments, its sources, and building it.
 #
 # Usage: source scripts/lib/corpus.sh; select_corpus LLVM_VERSION [DIR] [PROGRAM...]
 # shellcheck source=scripts/lib/scratch.sh
@@ -33,4 +33,58 @@ require_corpus() {
     for name in "${programs[@]}"; do
         [[ -f $corpus/$name.out ]] || LLVM=$corpus_llvm "$root/scripts/corpus" "$corpus" "$name"
     done
+}
+
+write_manifest() {
+    cat <<'TOML'
+[package]
+name = "corpus"
+edition = "2021"
+[lib]
+path = "unused.rs"
+[workspace]
+[dependencies]
+bzip2-sys = "=0.1.13"
+libsqlite3-sys = { version = "=0.41.0", default-features = false }
+libz-sys = "=1.1.33"
+lua-src = "=551.1.1"
+zstd-sys = { version = "=2.2.0", default-features = false }
+TOML
+}
+
+require_sources() (
+    [[ ! -d $corpus/sources/vendor ]] || return 0
+    mkdir -p "$corpus/sources"
+    cd "$corpus/sources"
+    write_manifest >Cargo.toml
+    cargo vendor --quiet --respect-source-config partial >/dev/null || die "cannot fetch the sources"
+    mv partial vendor
+)
+
+# describe PROGRAM: sets its source folder $dir, its $files and its $flags.
+# shellcheck disable=SC2034 # Read by the scripts that source this file.
+describe() {
+    local vendor=$corpus/sources/vendor
+    case $1 in
+    zlib)
+        dir=$vendor/libz-sys/src/zlib flags=(-DHAVE_UNISTD_H)
+        files=("$dir"/*.c)
+        ;;
+    bzip2)
+        dir=$vendor/bzip2-sys/bzip2-1.0.8 flags=()
+        files=("$dir"/{blocksort,bzlib,compress,crctable,decompress,huffman,randtable}.c)
+        ;;
+    lua)
+        dir=$vendor/lua-src/lua-5.4.9 flags=(-DLUA_USE_POSIX '-Dluai_makeseed(L)=1')
+        files=("$dir"/*.c)
+        ;;
+    zstd)
+        dir=$vendor/zstd-sys/zstd/lib flags=(-DZSTD_DISABLE_ASM -DZSTD_TRACE=0 -DDYNAMIC_BMI2=0)
+        files=("$dir"/{common,compress,decompress}/*.c)
+        ;;
+    sqlite)
+        dir=$vendor/libsqlite3-sys/sqlite3 flags=(-DSQLITE_OMIT_LOAD_EXTENSION)
+        files=("$dir"/sqlite3.c)
+        ;;
+    esac
 }
