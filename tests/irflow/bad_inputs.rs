@@ -165,7 +165,7 @@ fn source_that_does_not_compile() {
 #[test]
 fn inputs_that_do_not_link() {
     let folder = with_modules();
-    folder.irflow("analyze jobs.ll jobs.bc").refused(&["jobs.bc", "multiply defined"]);
+    folder.irflow("analyze jobs.ll jobs.bc").refused(&["jobs.bc", "is defined in each of"]);
     folder
         .write("narrow.ll", "target datalayout = \"e-p:32:32\"\ntarget triple = \"i686-unknown-linux-gnu\"");
     folder.irflow("analyze jobs.ll narrow.ll").refused(&["narrow.ll", "i686", "x86_64"]);
