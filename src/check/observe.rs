@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Claim, Findings, Plan, Watch};
 use crate::analyses::Facts;
-use crate::ir::{Argument, Block, FuncId, Inst, Position};
+use crate::ir::{Argument, Block, Body, FuncId, Inst, Op, Position, Value};
 use crate::pointsto::constraints::{Location, ObjectId};
 use crate::pointsto::offsets::{Offset, gcd};
 
@@ -44,12 +44,10 @@ impl Plan {
         let follows_objects =
             wishes.samples.values().flatten().any(|it| matches!(it.source, Source::Pointer(..)));
         let mut plan = Self::of(facts, None, follows_objects, |context, watch| {
-            wishes
-                .samples
-                .get(&context.function)
-                .into_iter()
-                .flatten()
-                .for_each(|&it| sample(context.body, it, watch));
+            if let Some(samples) = wishes.samples.get(&context.function) {
+                note_assignments(context.body, watch);
+                samples.iter().for_each(|&it| sample(context.body, it, watch));
+            }
             if wishes.traced.contains(&context.function) {
                 let call = watch.hook(Position::Start(context.body.entry()), "call", []);
                 for &block in context.body.cfg.reverse_postorder() {
@@ -83,7 +81,16 @@ impl Plan {
     }
 }
 
-fn sample(body: &crate::ir::Body, Sample { inst, after, source }: Sample, watch: &mut Watch) {
+/// A promoted local has no value to sample until its scratch word says so.
+fn note_assignments(body: &Body, watch: &mut Watch) {
+    for (inst, data) in body.reachable_insts() {
+        if let Op::WriteLocal { slot, .. } = data.op {
+            watch.keep(Position::After(inst), slot.as_u32() as usize, Argument::Number(1));
+        }
+    }
+}
+
+fn sample(body: &Body, Sample { inst, after, source }: Sample, watch: &mut Watch) {
     let block = body.insts[inst].block;
     let at = match () {
         () if !body.is_real(inst) => Position::Start(block),
@@ -92,10 +99,19 @@ fn sample(body: &crate::ir::Body, Sample { inst, after, source }: Sample, watch:
     };
     let (probe, number) =
         (watch.claim(inst, Claim::Sample), |number: i64| Argument::Number(number.cast_unsigned()));
-    match source {
-        Source::Memory(address, offset, size) => {
-            watch.show(probe, at, "sample_memory", [address, number(offset), number(size.into())])
+    let is_assigned = |address| match address {
+        Argument::Value(Value::Inst(slot)) if body.promoted[slot] => {
+            Argument::Scratch(slot.as_u32() as usize)
         }
+        _ => Argument::Number(1),
+    };
+    match source {
+        Source::Memory(address, offset, size) => watch.show(
+            probe,
+            at,
+            "sample_memory",
+            [address, number(offset), number(size.into()), is_assigned(address)],
+        ),
         Source::Value(value, size) => watch.show(probe, at, "sample", [value, number(size.into())]),
         Source::Pointer(address, offset) => {
             watch.show(probe, at, "sample_pointer", [address, number(offset)])

@@ -49,10 +49,15 @@ impl Comparison {
             let observed =
                 observed.filter(|it| matches!(it, Description::Set(_)) || it.names().contains(name));
             let (observed, mop, mfp) = (observed.map(|it| it.value(name)), mop.value(name), mfp.value(name));
-            if mop != mfp || observed.as_ref().is_some_and(|observed| *observed != mop) {
+            // What the run never got to see is no finding.
+            if mop != mfp
+                || observed.as_ref().is_some_and(|observed| *observed != mop && observed != "bottom")
+            {
                 self.differences.push(Difference {
                     function: names.function(function),
-                    position: names.position(site),
+                    position: names
+                        .position(site)
+                        .or_else(|| names.position(Site { function, inst: point.span.first })),
                     block: names.block(function, names.program.inst(site).block),
                     point: if point.after { "after" } else { "before" },
                     name: name.clone(),

@@ -58,7 +58,8 @@ HOOK void __irflow_sample(u64 probe, u64 value, u64 size) {
     if (first && first->seen != value) violate(probe, (class | 32) << 24, value, 0, 0);
 }
 
-HOOK void __irflow_sample_memory(u64 probe, u64 address, u64 offset, u64 size) {
+HOOK void __irflow_sample_memory(u64 probe, u64 address, u64 offset, u64 size, u64 is_assigned) {
+    if (!is_assigned) return;
     const volatile u8 *bytes = (const u8 *)(uintptr_t)(address + offset);
     u64 value = 0;
     for (u64 index = 0; index < size; index++) value = value << 8 | bytes[__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? index : size - 1 - index];

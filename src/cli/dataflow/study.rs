@@ -192,7 +192,7 @@ impl Shape<'_> {
             let line = |inst| body.insts[inst].location.map(|location| location.line);
             let runs = blocks.filter(|&(block, _)| body.cfg.is_reachable(block));
             let runs = runs.flat_map(|(_, data)| {
-                data.insts.chunk_by(move |&a, &b| line(a) == line(b) || line(a).is_none())
+                data.insts.chunk_by(move |&a, &b| line(a) == line(b) || line(a).and(line(b)).is_none())
             });
             runs.map(|run| Span { first: run[0], last: run[run.len() - 1], scoped: true }).collect()
         } else {
