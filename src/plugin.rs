@@ -97,7 +97,7 @@ fn prepare(module: &Module, parameters: &Parameters) -> Prepared {
     let program = &lifted.program;
     let points_to = Problem::new(program, &parameters.settings).solve();
     let functions: Vec<_> =
-        program.bodies().map(|(id, _)| id).filter(|&id| !program.functions[id].optnone).collect();
+        program.bodies().map(|(id, _)| id).filter(|&id| !program.functions[id].attributes.optnone).collect();
     let plan = rewrite::plan(&Facts::new(program, &points_to), &functions, &parameters.passes);
     let (names, mut remarks) = (std::cell::LazyCell::new(|| Names::new(program)), Vec::new());
     for &(function, ref edits) in plan.iter().filter(|_| module.wants_remarks()) {

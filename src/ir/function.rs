@@ -14,6 +14,15 @@ pub struct Function {
     pub returns: TypeId,
     pub param_types: Box<[TypeId]>,
     pub variadic: bool,
+    pub attributes: Attributes,
+    pub scope: Option<ScopeId>,
+    pub body: Option<Body>,
+}
+
+/// LLVM's shim fills this in, so it has a twin in C++.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct Attributes {
     /// An `llvm.*` function that LLVM knows.
     pub intrinsic: bool,
     /// An intrinsic that, by its attributes, touches no memory that the program can name.
@@ -29,8 +38,6 @@ pub struct Function {
     pub optnone: bool,
     /// The linker may take another file's copy, which means the same but is optimised differently.
     pub inexact: bool,
-    pub scope: Option<ScopeId>,
-    pub body: Option<Body>,
 }
 
 pub struct Param {

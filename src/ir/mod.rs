@@ -20,7 +20,7 @@ pub use cfg::Cfg;
 pub use change::{Change, Replacement};
 pub use constant::{Constant, ConstantKind, sign_extend, truncate};
 pub use dominators::Dominators;
-pub use function::{BlockData, Body, Function, Param};
+pub use function::{Attributes, BlockData, Body, Function, Param};
 pub use hook::{Action, Argument, Hook, Hooks, Position};
 pub use inst::{Access, BinaryOp, Call, CastOp, InstData, Op, Predicate, Relation, Value};
 pub use lines::Line;
@@ -232,7 +232,7 @@ impl Program {
     /// Whether the call is to the intrinsic of this name, for any types.
     pub fn calls_intrinsic(&self, call: &Call, name: &str) -> bool {
         let callee = self.direct_callee(call).map(|callee| &self.functions[callee]);
-        callee.is_some_and(|callee| callee.intrinsic && callee.name.starts_with(name))
+        callee.is_some_and(|callee| callee.attributes.intrinsic && callee.name.starts_with(name))
     }
 
     /// The program's entry point, if this module defines it.

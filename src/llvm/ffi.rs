@@ -4,6 +4,8 @@ use std::ffi::{CStr, c_char, c_void};
 
 use llvm_sys::prelude::*;
 
+use crate::ir::Attributes;
+
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct Text {
@@ -61,17 +63,10 @@ pub struct SymbolFacts {
 
 #[repr(C)]
 pub struct FunctionFacts {
-    pub intrinsic: bool,
-    pub inert: bool,
+    pub attributes: Attributes,
     pub coroutine: bool,
     pub null_is_valid: bool,
     pub strict_float: bool,
-    pub carries_data: bool,
-    pub foreign_convention: bool,
-    pub naked: bool,
-    pub looks_standard: bool,
-    pub optnone: bool,
-    pub inexact: bool,
 }
 
 #[repr(C)]

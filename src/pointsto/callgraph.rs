@@ -36,7 +36,8 @@ pub fn call_sites(program: &Program, points_to: &PointsTo) -> Vec<CallSite> {
     for (function, body) in program.bodies() {
         for (inst, data) in body.insts.iter() {
             let (Op::Call(call), site) = (&data.op, Site { function, inst }) else { continue };
-            let callee = program.direct_callee(call).filter(|&callee| !program.functions[callee].intrinsic);
+            let callee =
+                program.direct_callee(call).filter(|&callee| !program.functions[callee].attributes.intrinsic);
             if let Some(callee) = callee.filter(|_| body.cfg.is_reachable(data.block)) {
                 sites.push(CallSite { site, kind: CallKind::Direct, callees: vec![callee], external: false });
             }

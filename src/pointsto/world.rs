@@ -88,5 +88,5 @@ fn is_the_librarys(program: &Program, function: &Function, closed: bool) -> bool
     }
     let is_reserved =
         ["_", "\u{1}_", "pthread_", "str", "mem"].iter().any(|start| function.name.starts_with(start));
-    closed || function.looks_standard || is_reserved
+    closed || function.attributes.looks_standard || is_reserved
 }

@@ -24,7 +24,7 @@ impl Lifter {
         let facts = unsafe { ffi::irflow_function(function.0) };
         let mut body = Body::default();
         (body.coroutine, body.null_is_valid, body.unoptimized) =
-            (facts.coroutine, facts.null_is_valid, facts.optnone);
+            (facts.coroutine, facts.null_is_valid, facts.attributes.optnone);
         for (block, raw) in handles.blocks.iter() {
             let insts = raw.instructions().map(|inst| handles.insts.push(inst)).collect();
             body.blocks.push(BlockData { insts, successors: Vec::new() });

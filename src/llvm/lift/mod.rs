@@ -128,21 +128,13 @@ impl Lifter {
             self.handles.globals.push(raw);
         }
         for raw in self.module.functions() {
-            let facts = unsafe { ffi::irflow_function(raw.0) };
             let function = Function {
                 name: name(raw),
                 linkage: linkage(raw),
                 returns: self.ty(RawType(unsafe { LLVMGetReturnType(raw.value_type().0) })),
                 param_types: raw.params().map(|param| self.ty(param.ty())).collect(),
                 variadic: unsafe { LLVMIsFunctionVarArg(raw.value_type().0) != 0 },
-                intrinsic: facts.intrinsic,
-                inert: facts.inert,
-                naked: facts.naked,
-                optnone: facts.optnone,
-                inexact: facts.inexact,
-                looks_standard: facts.looks_standard,
-                carries_data: facts.carries_data,
-                foreign_convention: facts.foreign_convention,
+                attributes: unsafe { ffi::irflow_function(raw.0) }.attributes,
                 scope: self.scope(unsafe { ffi::irflow_subprogram(raw.0) }),
                 body: None,
             };

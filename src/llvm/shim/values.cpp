@@ -14,9 +14,13 @@ struct SymbolFacts {
     bool exported, interposable, borrowed, pinned, mergeable;
 };
 
+struct Attributes {
+    bool intrinsic, inert, carries_data, foreign_convention, naked, looks_standard, optnone, inexact;
+};
+
 struct FunctionFacts {
-    bool intrinsic, inert, coroutine, null_is_valid, strict_float, carries_data, foreign_convention;
-    bool naked, looks_standard, optnone, inexact;
+    Attributes attributes;
+    bool coroutine, null_is_valid, strict_float;
 };
 
 struct CallFacts {
@@ -72,11 +76,16 @@ FunctionFacts irflow_function(LLVMValueRef handle) {
     bool inert = intrinsic && function.onlyAccessesInaccessibleMemory() && function.hasNoSync() &&
                  function.hasFnAttribute(Attribute::NoCallback);
     CallingConv::ID convention = function.getCallingConv();
-    return {intrinsic, inert, function.isPresplitCoroutine(), function.nullPointerIsDefined(),
-            function.hasFnAttribute(Attribute::StrictFP), function.hasPrefixData() || function.hasPrologueData(),
-            convention == CallingConv::Win64 || convention == CallingConv::X86_64_SysV,
-            function.hasFnAttribute(Attribute::Naked), function.isDeclaration() && looksStandard(function),
-            function.hasOptNone(), function.hasLinkOnceODRLinkage() || function.hasWeakODRLinkage()};
+    Attributes attributes{intrinsic,
+                          inert,
+                          function.hasPrefixData() || function.hasPrologueData(),
+                          convention == CallingConv::Win64 || convention == CallingConv::X86_64_SysV,
+                          function.hasFnAttribute(Attribute::Naked),
+                          function.isDeclaration() && looksStandard(function),
+                          function.hasOptNone(),
+                          function.hasLinkOnceODRLinkage() || function.hasWeakODRLinkage()};
+    return {attributes, function.isPresplitCoroutine(), function.nullPointerIsDefined(),
+            function.hasFnAttribute(Attribute::StrictFP)};
 }
 
 // The constants that hang on a function outside its body.

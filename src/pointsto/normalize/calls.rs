@@ -16,8 +16,9 @@ impl<'a> Normalizer<'a> {
 
     pub(super) fn declare_procedure(&mut self, function: FuncId) {
         let declared = &self.program.functions[function];
-        let is_final = self.world.is_final(&declared.linkage) && (self.world.closed || !declared.inexact);
-        let outside = !is_final || declared.naked || self.program.body(function).coroutine;
+        let is_final =
+            self.world.is_final(&declared.linkage) && (self.world.closed || !declared.attributes.inexact);
+        let outside = !is_final || declared.attributes.naked || self.program.body(function).coroutine;
         let own = self.wrappers.first_allocation(function);
         self.new_procedure(
             function,
@@ -123,7 +124,7 @@ impl<'a> Normalizer<'a> {
 
     fn library_call(&mut self, callee: FuncId, call: &Call) -> Words {
         let function = &self.program.functions[callee];
-        if function.intrinsic && self.varargs_intrinsic(&function.name, call) {
+        if function.attributes.intrinsic && self.varargs_intrinsic(&function.name, call) {
             return Words::NOTHING;
         }
         if self.markers && Marker::of(&function.name).is_some() {
@@ -133,7 +134,11 @@ impl<'a> Normalizer<'a> {
         let usable = call.by_value.is_empty() && !call.forwards_varargs;
         let Some(model) = self.world.model(callee).filter(|model| usable && model.fits(call.args.len()))
         else {
-            return if function.inert { self.compute(&call.args) } else { self.unknown_call(call) };
+            return if function.attributes.inert {
+                self.compute(&call.args)
+            } else {
+                self.unknown_call(call)
+            };
         };
         let operand = |&value: &Value| Operand { term: self.term(value), value: Some(value) };
         let operands: Vec<_> = call.args.iter().map(operand).collect();

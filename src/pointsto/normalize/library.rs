@@ -33,7 +33,7 @@ impl Normalizer<'_> {
         result: Words,
         forwarded: Option<(Node, Node)>,
     ) {
-        if !model.leaves_errno && !self.program.functions[callee].intrinsic {
+        if !model.leaves_errno && !self.program.functions[callee].attributes.intrinsic {
             self.effect(Effect::Write(self.errno_address, UNKNOWN_SIZE));
             // Whatever can fail may allocate on the way.
             if self.world.own_allocator {
@@ -125,8 +125,15 @@ impl<'a> Application<'a, '_> {
     /// Writing an object that did not exist before changes nothing that was known.
     fn wrote(&mut self, spelled: &Pointer, pointer: Term, size: u32) {
         if *spelled != Pointer::New {
-            self.to.effect(Effect::Write(pointer, size));
+            self.overwrote(pointer, size);
         }
+    }
+
+    /// A last part of a word is like a narrow store: it may leave the rest of an address in place.
+    fn overwrote(&mut self, pointer: Term, size: u32) {
+        let part = if size == UNKNOWN_SIZE { 0 } else { size % self.to.word };
+        self.to.store_data(pointer.moved(Offset::exactly(size - part)), part);
+        self.to.effect(Effect::Write(pointer, size));
     }
 
     fn call_back(&mut self, callee: Parameter, arguments: &[Pointer], spawns: bool) {
@@ -155,7 +162,7 @@ impl<'a> Application<'a, '_> {
                 _ => continue,
             };
             self.to.store(operand.term, Term::EXTERNAL, size);
-            self.to.effect(Effect::Write(operand.term, size));
+            self.overwrote(operand.term, size);
         }
     }
 

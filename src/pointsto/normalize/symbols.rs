@@ -71,7 +71,7 @@ impl Normalizer<'_> {
         });
         let address = self.address_of(object);
         self.function_addresses[id] = Some(address.node);
-        if function.carries_data {
+        if function.attributes.carries_data {
             self.copy(address.node, Term::EXTERNAL);
         }
         if function.body.is_none() {

@@ -67,7 +67,7 @@ impl Normalizer<'_> {
         let is = |architecture: &str| triple.starts_with(architecture);
         let unknown = (0, 32, 32);
         let (first, end, size) = match () {
-            () if self.program.functions[self.function()].foreign_convention => unknown,
+            () if self.program.functions[self.function()].attributes.foreign_convention => unknown,
             () if triple.contains("windows") || triple.contains("cygwin") || triple.contains("uefi") => {
                 (0, word, word)
             }
