@@ -92,6 +92,35 @@ impl Expressions {
         self.killed[inst].iter().for_each(|killed| set.subtract(killed));
     }
 
+    /// Those that read through a pointer, or divide by what may be 0 or -1.
+    pub fn trapping(&self) -> Powerset {
+        let mut traps = SecondaryMap::<TermId, bool>::new();
+        for (id, term) in self.terms.iter() {
+            use BinaryOp::{SDiv, SRem, UDiv, URem};
+            traps[id] = match *term {
+                Term::Number(..) | Term::Value(_) | Term::Slot(_) => false,
+                Term::Read { pointer, .. } => !self.is_fixed(pointer),
+                Term::Offset { base, ref indices, .. } => traps[base] || indices.iter().any(|it| traps[it.0]),
+                Term::Cast(.., value) => traps[value],
+                Term::Binary(SDiv | SRem | UDiv | URem, left, right) => {
+                    // -1 is all ones, at any width.
+                    let is_safe = |bits: u128| bits & bits.wrapping_add(1) != 0 || (2..255).contains(&bits);
+                    traps[left] || !matches!(self.terms[right], Term::Number(_, bits) if is_safe(bits))
+                }
+                Term::Binary(_, left, right) | Term::Compare(_, left, right) => traps[left] || traps[right],
+            };
+        }
+        Powerset::of(self.listed.len(), (0..self.listed.len()).filter(|&index| traps[self.listed[index]]))
+    }
+
+    /// Whether a term is the address of a variable, or of a field of one.
+    fn is_fixed(&self, pointer: TermId) -> bool {
+        match self.terms[pointer] {
+            Term::Offset { base, ref indices, .. } => indices.is_empty() && self.is_fixed(base),
+            ref other => matches!(other, Term::Value(Value::Inst(_) | Value::Const(_))),
+        }
+    }
+
     pub fn none(&self) -> Powerset {
         Powerset::empty(self.listed.len())
     }

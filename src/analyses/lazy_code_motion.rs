@@ -69,7 +69,7 @@ impl<'a> Motion<'a> {
 
     fn anticipate(&mut self) {
         let (solution, mut last) =
-            (solve(Busy(self.expressions), self.body), Arc::new(self.expressions.none()));
+            (solve(Busy::new(self.expressions, self.body), self.body), Arc::new(self.expressions.none()));
         for &block in self.body.cfg.reverse_postorder() {
             solution.replay(block, |inst, Dual(busy)| {
                 if *last != *busy {

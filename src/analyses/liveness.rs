@@ -3,19 +3,29 @@
 use super::Context;
 use super::variables::{Home, Variables};
 use crate::dataflow::{Analysis, Direction};
-use crate::ir::{Block, Inst, Op};
+use crate::ir::{Block, Inst, InstData, Op, Value};
 use crate::lattice::Powerset;
 
 pub struct Liveness<'a> {
     context: Context<'a>,
     pub variables: &'a Variables,
-    /// A call may jump back into the function, along an edge that the CFG lacks.
-    jumps_back: bool,
+    /// What may be read after a jump back into the function, along an edge that the CFG lacks.
+    after_jump: Vec<usize>,
 }
 
 impl<'a> Liveness<'a> {
     pub fn new(context: Context<'a>, variables: &'a Variables) -> Self {
-        Self { context, variables, jumps_back: context.body.calls_returning_twice() }
+        let body = context.body;
+        let is_landing =
+            |(_, data): &(Inst, &InstData)| matches!(&data.op, Op::Call(call) if call.returns_twice);
+        let landings: Vec<Block> =
+            body.reachable_insts().filter(is_landing).map(|(_, data)| data.block).collect();
+        let exists_at = |home: Home, landing: Block| match home {
+            Home::Value(Value::Inst(inst)) => body.dominators.dominates(body.insts[inst].block, landing),
+            _ => true,
+        };
+        let outlasts = |&index: &usize| landings.iter().any(|&it| exists_at(variables.homes[index], it));
+        Self { context, variables, after_jump: (0..variables.homes.len()).filter(outlasts).collect() }
     }
 }
 
@@ -35,11 +45,10 @@ impl Analysis for Liveness<'_> {
     fn transfer(&self, live: &mut Powerset, inst: Inst) {
         self.variables.defines(inst).into_iter().for_each(|variable| live.remove(variable));
         self.variables.may_read(inst).iter().for_each(|&variable| live.insert(variable));
-        // Such a call may throw or jump, which is one more way to leave the function.
-        if matches!(self.context.body.insts[inst].op, Op::Call(_)) && self.context.is_barrier(inst) {
-            let in_memory = |&index: &usize| matches!(self.variables.homes[index], Home::Object(_));
-            let all = (0..if self.jumps_back { self.variables.homes.len() } else { 0 }).filter(in_memory);
-            self.variables.globals.iter().copied().chain(all).for_each(|variable| live.insert(variable));
+        // A callee or a signal handler may throw or jump, which is one more way to leave the function.
+        let is_call = matches!(self.context.body.insts[inst].op, Op::Call(_));
+        if (is_call || !self.after_jump.is_empty()) && self.context.is_barrier(inst) {
+            self.variables.globals.iter().chain(&self.after_jump).for_each(|&variable| live.insert(variable));
         }
     }
 

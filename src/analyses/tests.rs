@@ -186,7 +186,7 @@ proptest! {
             check_solutions(&Liveness::new(context, &variables), body, &path, true);
             check_solutions(&Reaching::new(context, &variables), body, &path, true);
             check_solutions(&Available(&expressions), body, &path, true);
-            check_solutions(&Busy(&expressions), body, &path, true);
+            check_solutions(&Busy::new(&expressions, body), body, &path, true);
             check_solutions(&Values::<Bits>::new(context, &numbering), body, &path, false);
             check_solutions(&Values::<Sign>::new(context, &numbering), body, &path, false);
             check_solutions(&Values::<Parity>::new(context, &numbering), body, &path, false);

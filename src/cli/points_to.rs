@@ -37,7 +37,7 @@ pub struct PointsTo {
 impl PointsTo {
     pub fn run(self) -> Result<Outcome> {
         let by_point = self.flow_sensitive || self.solving.is_elaborate();
-        if by_point && self.solving.at.is_none() {
+        if by_point && self.solving.at.is_none() && !self.solving.compare {
             return Err(Error::Usage(
                 "flow-sensitive facts differ from line to line; choose one with --at".into(),
             ));

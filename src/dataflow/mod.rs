@@ -8,6 +8,7 @@ mod solution;
 mod tests;
 mod worklist;
 
+use cranelift_entity::SecondaryMap;
 pub use paths::{OverBudget, follow, join_paths};
 pub use solution::{Culprit, Cursor, Solution};
 pub use worklist::{Step, solve, solve_watched};
@@ -72,6 +73,17 @@ impl Direction {
     /// The blocks that a block's facts flow on to.
     fn onward(self, body: &Body, block: Block) -> &[Block] {
         if self == Direction::Forward { body.cfg.successors(block) } else { body.cfg.predecessors(block) }
+    }
+
+    /// These blocks, and all that their facts get to.
+    pub(crate) fn closure(self, body: &Body, mut work: Vec<Block>) -> SecondaryMap<Block, bool> {
+        let mut reached = SecondaryMap::<Block, bool>::new();
+        while let Some(block) = work.pop() {
+            if !std::mem::replace(&mut reached[block], true) {
+                work.extend(self.onward(body, block));
+            }
+        }
+        reached
     }
 
     fn reversed(self) -> Self {

@@ -99,7 +99,7 @@ fn starts<A: Analysis>(analysis: &A, body: &Body) -> impl Iterator<Item = (Block
     let blocks = body.cfg.reverse_postorder().iter().copied();
     let boundaries: Vec<Block> =
         blocks.clone().filter(|&block| A::DIRECTION.is_boundary(body, block)).collect();
-    let reached = closure(body, A::DIRECTION, boundaries.clone());
+    let reached = A::DIRECTION.closure(body, boundaries.clone());
     let endless = blocks.filter(move |&block| !reached[block]).map(|block| (block, analysis.bottom()));
     boundaries.into_iter().map(|block| (block, analysis.boundary())).chain(endless)
 }
@@ -107,17 +107,7 @@ fn starts<A: Analysis>(analysis: &A, body: &Body) -> impl Iterator<Item = (Block
 /// The blocks whose facts flow to the goal.
 fn leading_to(body: &Body, direction: Direction, goal: Option<[Inst; 2]>) -> SecondaryMap<Block, bool> {
     let Some(goal) = goal else { return SecondaryMap::with_default(true) };
-    closure(body, direction.reversed(), goal.map(|inst| body.insts[inst].block).into())
-}
-
-fn closure(body: &Body, direction: Direction, mut work: Vec<Block>) -> SecondaryMap<Block, bool> {
-    let mut reached = SecondaryMap::<Block, bool>::new();
-    while let Some(block) = work.pop() {
-        if !std::mem::replace(&mut reached[block], true) {
-            work.extend(direction.onward(body, block));
-        }
-    }
-    reached
+    direction.reversed().closure(body, goal.map(|inst| body.insts[inst].block).into())
 }
 
 fn agree<A: Analysis>(paths: &Solution<A>, ceiling: &Solution<A>, goal: Option<[Inst; 2]>) -> bool {

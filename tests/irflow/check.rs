@@ -10,12 +10,6 @@ use crate::support::{Folder, Run, rustc};
 
 const HEADERS: &str = "--cflags '-include stdio.h -include stdlib.h -include unistd.h'";
 
-fn with(source: &str) -> Folder {
-    let folder = Folder::new();
-    folder.write("a.c", source);
-    folder
-}
-
 /// These abort after LLVM's own optimiser, with or without irflow.
 const BROKEN_BY_LLVM: [&str; 3] = ["alias_of_weak.c", "malloc_by_alias.c", "release_acquire.c"];
 
@@ -91,7 +85,7 @@ const LYING: &str = "a.c --link=lie.c --models lie.models";
 
 /// `lie` writes its second argument to its first, and the model says that it does nothing.
 fn with_false_model(ty: &str, source: &str) -> Folder {
-    let folder = with(&format!("typedef {ty}; void lie(T *, T);\n{source}"));
+    let folder = Folder::with_source(&format!("typedef {ty}; void lie(T *, T);\n{source}"));
     folder.write("lie.c", format!("typedef {ty}; void lie(T *place, T value) {{ *place = value; }}"));
     folder.write("lie.models", "irflow-models 1\nlie(_, _):\n");
     folder
@@ -162,8 +156,47 @@ fn a_load_that_is_not_redundant_is_reported() {
 }
 
 #[test]
+fn a_false_sign_parity_or_zero_is_reported() {
+    let source = "int main(void) {
+            int n = 1;
+            lie(&n, 0);
+            return n;
+        }";
+    for claim in ["sign at 5: n is positive", "parity at 5: n is odd", "zero at 5: n is nonzero"] {
+        assert_reported("int T", source, &format!("{claim}; saw 0; 1"));
+    }
+}
+
+#[test]
+fn a_definition_that_does_not_reach_is_reported() {
+    let expected = "reaching at 6: n was last written at {a.c:4}; saw another write; 3";
+    assert_reported("int T", FALSE_NUMBER, expected);
+}
+
+#[test]
+fn an_expression_that_is_not_available_is_reported() {
+    let source = "int main(int argc, char **argv) {
+            int n = argc, first = n + 4;
+            lie(&n, 0);
+            return n + 4 - first;
+        }";
+    assert_reported("int T", source, "available at 5: n + 4 is available; saw 4, not 5; 1");
+}
+
+#[test]
+fn a_dead_variable_that_is_read_is_reported() {
+    let source = "int main(void) {
+            int n, m, *p = &m;
+            lie(&p, &n);
+            n = 0;
+            return *p;
+        }";
+    assert_reported("int *T", source, "liveness at 5: n is dead; saw it was read; 1");
+}
+
+#[test]
 fn a_false_promise_of_the_whole_program_is_reported() {
-    let folder = with(
+    let folder = Folder::with_source(
         "int twice(int *a, int *b) { *a = 1; *b = 2;
             return *a; }
         int main(void) { int x, y; return twice(&x, &y); }",
@@ -204,7 +237,8 @@ fn what_was_seen_survives_any_ending() {
 
 #[test]
 fn the_timeout_also_ends_what_the_program_forked() {
-    let folder = with(r#"int main(void) { if (!fork()) sleep(60), puts("survived"); else pause(); }"#);
+    let folder =
+        Folder::with_source(r#"int main(void) { if (!fork()) sleep(60), puts("survived"); else pause(); }"#);
     // This reads the pipes until the last process has closed them.
     let mut command = folder.irflow_command(&format!("check a.c {HEADERS} --timeout 0.3"));
     let output = command.stdin(Stdio::null()).output().unwrap();
@@ -222,7 +256,7 @@ const ECHO: &str = r#"#include <stdio.h>
 
 #[test]
 fn the_program_gets_its_arguments_and_input_and_its_output_stays_out_of_the_report() {
-    let folder = with(ECHO);
+    let folder = Folder::with_source(ECHO);
     let run = folder.pipe(b"typed", "check a.c --format json -- 'a b' --help");
     assert!(run.stderr.contains("<a b><--help>typed{error"), "{run:#?}");
     assert_eq!(serde_json::from_str::<Value>(&run.ok()).unwrap()["exit_status"], 3);
@@ -231,7 +265,7 @@ fn the_program_gets_its_arguments_and_input_and_its_output_stays_out_of_the_repo
 
 #[test]
 fn a_program_from_standard_input_has_no_input_left() {
-    let folder = with(ECHO);
+    let folder = Folder::with_source(ECHO);
     let module = folder.llvm("clang", "-S -emit-llvm a.c -o -").ok();
     let run = folder.pipe(module.as_bytes(), "check - -- a");
     assert!(run.stderr.contains("<a>{error"), "{run:#?}");
@@ -240,7 +274,7 @@ fn a_program_from_standard_input_has_no_input_left() {
 
 #[test]
 fn memory_does_not_grow_with_the_length_of_the_run() {
-    let folder = with(
+    let folder = Folder::with_source(
         "#include <sys/resource.h>
         static long kilobytes_after(int rounds) {
             while (rounds--) { int local, *volatile *block = malloc(40); *block = &local; free((void *)block); }
@@ -255,7 +289,7 @@ fn memory_does_not_grow_with_the_length_of_the_run() {
 
 #[test]
 fn what_cannot_run_gets_a_message_that_says_what_to_do() {
-    let folder = with("int missing(void); int main(void) { return missing(); }");
+    let folder = Folder::with_source("int missing(void); int main(void) { return missing(); }");
     folder.write("library.c", "int missing(void) { return 0; }");
     folder.irflow("check a.c").refused(&["undefined symbols: missing", "--link"]);
     folder.irflow("check library.c").refused(&["no `main`", "--link"]);

@@ -1,7 +1,8 @@
 //! The programs in `tests/programs`. Each exits 0 as written, and a new file in a folder is a new case.
 //!
 //! - `aliases`: `MAYALIAS` and `NOALIAS` state what really happens in the run, and irflow must agree.
-//! - `runs`: each makes it hard for `irflow check` to follow objects. It is run on all four folders.
+//! - `runs`: each makes it hard for `irflow check` to follow objects. It is run on all but `textbook`.
+//! - `textbook`: worked examples, whose answers `dataflow.rs` and `flow_sensitive.rs` ask for at `HERE`.
 //! - `traps`: an unsound rewrite makes an `EXPECT` fail. `NAME.unseen.c` is linked in but never analysed.
 //! - `wins`: `irflow opt --whole-program` must prove each `FOLDS`.
 

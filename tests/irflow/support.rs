@@ -45,6 +45,24 @@ impl Folder {
         folder
     }
 
+    /// With this as `a.c`.
+    pub fn with_source(source: &str) -> Self {
+        let folder = Self::new();
+        folder.write("a.c", source);
+        folder
+    }
+
+    /// With a program of `tests/programs/textbook` as `a.c`.
+    pub fn with_textbook(name: &str) -> Self {
+        Self::with_source(&fs::read_to_string(project("tests/programs/textbook").join(name)).unwrap())
+    }
+
+    /// The arguments that ask about the line of `a.c` that says `/* HERE */`.
+    pub fn here(&self) -> String {
+        let index = self.text("a.c").lines().position(|line| line.contains("/* HERE */")).unwrap();
+        format!("a.c --whole-program --at {}", index + 1)
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }

@@ -147,7 +147,7 @@ fn of_expressions(shape: &Shape, context: Context, kind: Kind) -> Result<Examine
     if kind == Kind::Available {
         return shape.examine(context, &Available(&expressions), true, |set, _| words.set(set.0.iter()));
     }
-    shape.examine(context, &Busy(&expressions), true, |set, _| words.set(set.0.iter()))
+    shape.examine(context, &Busy::new(&expressions, context.body), true, |set, _| words.set(set.0.iter()))
 }
 
 fn motion(shape: &Shape, context: Context, chosen: Option<Stage>) -> Result<Examined, OverBudget> {
@@ -159,7 +159,9 @@ fn motion(shape: &Shape, context: Context, chosen: Option<Stage>) -> Result<Exam
     // The two placements are no analyses of their own, and go with the one that they are read off.
     let examine = |stage| match stage {
         Stage::Anticipated => {
-            shape.examine(context, &Busy(&expressions), true, |set, _| words.set(set.0.iter()))
+            shape.examine(context, &Busy::new(&expressions, context.body), true, |set, _| {
+                words.set(set.0.iter())
+            })
         }
         Stage::Available => {
             shape.examine(context, &WouldBeAvailable(&motion), true, |set, _| words.set(set.0.iter()))

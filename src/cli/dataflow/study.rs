@@ -33,7 +33,7 @@ pub struct Solving {
 
     /// List where the three solutions differ, and which transfer function is to blame
     #[arg(long, conflicts_with_all = ["solution", "steps"])]
-    compare: bool,
+    pub compare: bool,
 
     /// Also show each iteration of the worklist
     #[arg(long)]

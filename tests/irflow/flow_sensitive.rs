@@ -1,0 +1,132 @@
+//! `irflow points-to --flow-sensitive`: as sharp as the textbook, and never below a real run.
+
+use serde_json::{Value, json};
+
+use crate::programs::each_program;
+use crate::support::Folder;
+
+#[track_caller]
+fn graph(folder: &Folder, options: &str) -> Value {
+    folder.json(&format!("points-to {options} {}", folder.here()))["points_to"].take()
+}
+
+/// `g`'s targets after these statements, which must include what the run saw.
+#[track_caller]
+fn g_after(declarations: &str, statements: &str) -> Value {
+    let headers = ["pthread", "setjmp", "stdlib", "string"].map(|it| format!("#include <{it}.h>\n")).concat();
+    let folder = Folder::with_source(&format!(
+        "{headers} int a, b, c, *g; {declarations}
+        int main(int argc, char **argv) {{
+            {statements}
+            argc = 0; /* HERE */
+            g = &c;
+        }}"
+    ));
+    let [claimed, seen] =
+        ["--flow-sensitive", "--solution observed"].map(|it| graph(&folder, it)["g"].take());
+    assert!(
+        seen.as_array().unwrap().iter().all(|it| claimed.as_array().unwrap().contains(it)),
+        "{seen} {claimed}"
+    );
+    claimed
+}
+
+#[test]
+fn the_four_forms() {
+    let folder = Folder::with_textbook("four_forms.c");
+    for options in ["", "--flow-sensitive", "--solution mop", "--solution observed"] {
+        let graph = graph(&folder, options);
+        assert_eq!(
+            [&graph["main::outer"], &graph["main::copy"]],
+            [&json!(["main::inner"]), &json!(["main::a"])]
+        );
+    }
+}
+
+#[test]
+fn the_order_of_statements_tells_heap_objects_apart() {
+    let folder = Folder::with_textbook("heap_fields.c");
+    assert_eq!(graph(&folder, "")["head"], json!(["heap@a.c:12", "heap@a.c:7"]));
+    assert_eq!(graph(&folder, "--flow-sensitive")["head"], json!(["heap@a.c:12"]));
+}
+
+#[test]
+fn a_store_is_not_distributive() {
+    let folder = Folder::with_textbook("update.c");
+    let ask = |options| ["main::x", "main::z"].map(|name| graph(&folder, options)[name].take());
+    assert_eq!(json!(ask("--flow-sensitive")), json!([["main::w", "main::y"], ["main::w", "main::y"]]));
+    assert_eq!(json!(ask("--solution mop")), json!([["main::y"], ["main::w"]]));
+    assert_eq!(json!(ask("--solution observed")), json!([[], ["main::w"]]));
+    let report = folder.json("points-to a.c --whole-program --compare");
+    assert_eq!(
+        report["not_distributive"],
+        json!([{"function": "main", "position": "a.c:11", "transfer": "*p = q"}])
+    );
+}
+
+#[test]
+fn a_store_to_one_cell_replaces_its_targets() {
+    assert_eq!(g_after("", "g = &a; int **p = &g; *p = &b;"), json!(["b"]));
+    assert_eq!(g_after("", "g = &a; g = 0;"), json!([]));
+    assert_eq!(g_after("void set(int **p) { *p = &b; }", "g = &a; set(&g);"), json!(["b"]));
+}
+
+#[test]
+fn a_store_to_one_of_several_cells_adds_to_them() {
+    for statements in [
+        "int *h; g = &a; *(argc ? &h : &g) = &b;",
+        "int **p[2]; for (int i = 0; i < 2; i++) p[i] = malloc(8); *p[0] = &a; *p[1] = &b; g = *p[0];",
+        "int *all[2]; all[0] = &a; all[argc] = &b; g = all[0];",
+    ] {
+        assert_eq!(g_after("", statements), json!(["a", "b"]), "{statements}");
+    }
+    let recursive = "void f(int **outer) { int *own = &a; if (!outer) f(&own); else own = &b, g = *outer; }";
+    assert_eq!(g_after(recursive, "f(0);"), json!(["a", "b"]));
+}
+
+#[test]
+fn a_write_that_the_function_does_not_show_is_not_missed() {
+    for (declarations, statements) in [
+        ("", "int *h = &b; memcpy(&g, &h, sizeof g);"),
+        (
+            "int order(const void *x, const void *y) { g = &b; return 0; }",
+            "char s[2] = {0}; qsort(s, 2, 1, order);",
+        ),
+        (
+            "void *run(void *_) { return g = &b; }",
+            "pthread_t t; pthread_create(&t, 0, run, 0); pthread_join(t, 0);",
+        ),
+        ("jmp_buf back; void leave(void) { g = &b; longjmp(back, 1); }", "if (!setjmp(back)) leave();"),
+        (
+            "void *grow(void *p) { return realloc(p, 999); }",
+            "int **p = malloc(8); *p = &b; p = grow(p); g = *p;",
+        ),
+        ("int *h; __attribute__((constructor)) void early(void) { h = &b; }", "g = h;"),
+    ] {
+        let targets = g_after(declarations, &format!("g = &a; {statements}"));
+        assert!(targets.as_array().unwrap().contains(&json!("b")), "{statements}: {targets}");
+    }
+}
+
+/// By object, since a claim may name a stretch of one.
+fn objects(set: &Value) -> Vec<&str> {
+    let names = set.as_str().unwrap_or_default().trim_matches(['{', '}']).split_terminator(", ");
+    names.map(|name| name.split(['[', '+', '-']).next().unwrap()).collect()
+}
+
+#[test]
+fn no_run_of_a_test_program_leaves_the_graph() {
+    each_program(|folder, source, options| {
+        let report = folder.json(&format!("points-to {source} {options} --cflags -w --compare"));
+        for difference in report["differences"].as_array().unwrap() {
+            let [seen, mop] = ["observed", "mop"].map(|key| objects(&difference[key]));
+            let is_claimed = |seen: &&str| mop.iter().any(|it| seen.starts_with(it) || *it == "external");
+            assert!(seen.iter().all(is_claimed), "{source}: {difference}");
+        }
+    });
+}
+
+#[test]
+fn a_graph_needs_a_line() {
+    Folder::with_textbook("update.c").irflow("points-to a.c --flow-sensitive").refused(&["--at"]);
+}
