@@ -1,62 +1,112 @@
-//! Lifts the blocks of one function.
+//! Lifts the blocks of one function, beside other functions.
+//!
+//! That only reads the module, which several threads may do. The exception is sizes and offsets: LLVM
+//! remembers its answers for structs, so those questions go through a lock.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use cranelift_entity::{EntityRef, PrimaryMap};
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::{FunctionHandles, Lifter, RawValue, ffi};
-use crate::ir::{Binding, Block, BlockData, Body, Inst, InstData, Param, Place, Value};
+use super::draft::{Draft, Need, Needs};
+use super::{FunctionHandles, Lifter, RawModule, RawValue, ffi};
+use crate::ir::*;
+
+/// What the threads share.
+pub(super) struct Shared<'a> {
+    pub program: &'a Program,
+    pub symbols: &'a FxHashMap<RawValue, Symbol>,
+    functions: Vec<RawValue>,
+    layout: Mutex<RawModule>,
+}
+
+// SAFETY: nothing changes the module while it is lifted, and the layout has its lock.
+unsafe impl Sync for Shared<'_> {}
 
 pub(super) struct BodyLifter<'a> {
-    pub lifter: &'a mut Lifter,
-    locals: FxHashMap<RawValue, Value>,
+    pub shared: &'a Shared<'a>,
+    pub needs: Needs,
+    /// The parameters and instructions, and the constants met so far.
+    values: FxHashMap<RawValue, Value>,
     blocks: FxHashMap<RawValue, Block>,
     /// Rounding and exceptions are the program's to control, so no floating point may be folded.
     pub strict_float: bool,
 }
 
 impl Lifter {
-    pub(super) fn body(&mut self, function: RawValue) -> (Option<Body>, FunctionHandles) {
+    /// One for each function, in order.
+    pub(super) fn drafts(&self) -> Vec<Draft> {
+        let shared = &Shared {
+            program: &self.program,
+            symbols: &self.symbols,
+            functions: self.module.functions().collect(),
+            layout: Mutex::new(self.module),
+        };
+        (0..shared.functions.len()).into_par_iter().map(|index| shared.draft(index)).collect()
+    }
+}
+
+impl Shared<'_> {
+    fn draft(&self, index: usize) -> Draft {
+        let function = self.functions[index];
         let mut handles =
             FunctionHandles { function, blocks: function.blocks().collect(), insts: PrimaryMap::new() };
         if handles.blocks.is_empty() {
-            return (None, handles);
+            return Draft { body: None, handles, needs: Vec::new() };
         }
         let facts = unsafe { ffi::irflow_function(function.0) };
         let mut body = Body::default();
         (body.coroutine, body.null_is_valid, body.unoptimized) =
             (facts.coroutine, facts.null_is_valid, facts.attributes.optnone);
-        for (block, raw) in handles.blocks.iter() {
-            let insts = raw.instructions().map(|inst| handles.insts.push(inst)).collect();
-            body.blocks.push(BlockData { insts, successors: Vec::new() });
-            body.block_names.extend(raw.name().map(|name| (block, name.into())));
-        }
+        number_blocks(&mut handles, &mut body);
         let params = function.params().zip(0..).map(|(raw, index)| (raw, Value::Param(index)));
         let insts = handles.insts.iter().map(|(inst, &raw)| (raw, Value::Inst(inst)));
+        let mut values = FxHashMap::with_capacity_and_hasher(2 * handles.insts.len(), Default::default());
+        values.extend(params.chain(insts));
         let mut lifter = BodyLifter {
-            lifter: self,
-            locals: params.chain(insts).collect(),
+            shared: self,
+            needs: Needs::default(),
+            values,
             blocks: handles.blocks.iter().map(|(block, &raw)| (raw, block)).collect(),
             strict_float: facts.strict_float,
         };
         lifter.params(function, &mut body);
         lifter.instructions(&handles, &mut body);
-        (Some(body), handles)
+        Draft { body: Some(body), handles, needs: lifter.needs.into_list() }
     }
 }
 
-impl BodyLifter<'_> {
+/// Gives every instruction its id first, since a use may come before the definition.
+fn number_blocks(handles: &mut FunctionHandles, body: &mut Body) {
+    body.blocks.reserve(handles.blocks.len());
+    for (block, raw) in handles.blocks.iter() {
+        let first = handles.insts.len();
+        raw.instructions().for_each(|inst| _ = handles.insts.push(inst));
+        let insts = (first..handles.insts.len()).map(Inst::new).collect();
+        body.blocks.push(BlockData { insts, successors: Vec::new() });
+        body.block_names.extend(raw.name().map(|name| (block, name.into())));
+    }
+}
+
+impl<'a> BodyLifter<'a> {
     pub fn value(&mut self, raw: RawValue) -> Value {
-        self.locals.get(&raw).copied().unwrap_or_else(|| Value::Const(self.lifter.constant(raw)))
+        *self.values.entry(raw).or_insert_with(|| Value::Const(self.needs.id(Need::Constant(raw))))
     }
 
     pub fn block(&self, raw: RawValue) -> Block {
         self.blocks[&raw]
     }
 
+    /// For questions about sizes and offsets.
+    pub fn layout(&self) -> MutexGuard<'a, RawModule> {
+        self.shared.layout.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     fn params(&mut self, function: RawValue, body: &mut Body) {
         for (raw, index) in function.params().zip(0..) {
-            let by_value = self.lifter.module.by_value_size(raw, index);
-            body.params.push(Param { ty: self.lifter.ty(raw.ty()), by_value });
+            let by_value = self.layout().by_value_size(raw, index);
+            body.params.push(Param { ty: self.needs.id(Need::Type(raw.ty())), by_value });
             body.value_names.extend(raw.name().map(|name| (Value::Param(index), name.into())));
         }
     }
@@ -66,7 +116,7 @@ impl BodyLifter<'_> {
         for block in handles.blocks.keys() {
             for &inst in &body.blocks[block].insts {
                 let raw = handles.insts[inst];
-                let (ty, location) = (self.lifter.ty(raw.ty()), self.lifter.location(raw));
+                let (ty, location) = (self.needs.id(Need::Type(raw.ty())), self.location(raw));
                 body.insts.push(InstData { op: self.op(raw), ty, block, location });
                 body.value_names.extend(raw.name().map(|name| (Value::Inst(inst), name.into())));
                 self.bindings(raw, inst, &mut body.bindings);
@@ -76,9 +126,20 @@ impl BodyLifter<'_> {
         }
     }
 
+    fn location(&mut self, inst: RawValue) -> Option<Location> {
+        let ffi::LocationFacts { scope, line, column, inlined } = unsafe { ffi::irflow_location(inst.0) };
+        (!scope.is_null()).then(|| Location {
+            scope: self.needs.id(Need::Scope(scope)),
+            line,
+            column,
+            inlined,
+        })
+    }
+
     fn bindings(&mut self, raw: RawValue, before: Inst, bindings: &mut Vec<Binding>) {
-        for record in ffi::collect(|sink| unsafe { ffi::irflow_records(raw.0, sink) }).0 {
-            let Some(variable) = self.lifter.variable(record.variable) else { continue };
+        let (records, ()) = ffi::collect(|sink| unsafe { ffi::irflow_records(raw.0, sink) });
+        for record in records.iter().filter(|record| super::debug::is_named(record.variable)) {
+            let variable = self.needs.id(Need::Variable(record.variable));
             let place = match (record.value.is_null(), record.in_memory) {
                 (true, _) => Place::Unknown,
                 (false, true) => Place::Memory(self.value(RawValue(record.value))),

@@ -1,10 +1,10 @@
-//! Lifts debug information: scopes, lines, variables and the layout of their types.
+//! Lifts debug information: scopes, variables and the layout of their types.
 
 use llvm_sys::prelude::LLVMMetadataRef;
 use rustc_hash::FxHashMap;
 
+use super::Lifter;
 use super::ffi::{self, TypePart, TypeShape};
-use super::{Lifter, RawValue};
 use crate::ir::*;
 
 /// Types nested deeper than this, which only damaged metadata has, get no field names.
@@ -18,12 +18,12 @@ pub(super) struct Seen {
     types: FxHashMap<LLVMMetadataRef, SourceTypeId>,
 }
 
-impl Lifter {
-    pub(super) fn location(&mut self, inst: RawValue) -> Option<Location> {
-        let ffi::LocationFacts { scope, line, column, inlined } = unsafe { ffi::irflow_location(inst.0) };
-        Some(Location { scope: self.scope(scope)?, line, column, inlined })
-    }
+/// False for what the compiler made up, such as a string literal.
+pub(super) fn is_named(variable: LLVMMetadataRef) -> bool {
+    !variable.is_null() && !unsafe { ffi::irflow_variable(variable) }.name.bytes().is_empty()
+}
 
+impl Lifter {
     pub(super) fn scope(&mut self, innermost: LLVMMetadataRef) -> Option<ScopeId> {
         let (mut unseen, mut next) = (Vec::new(), innermost);
         while !next.is_null() && !self.debug.scopes.contains_key(&next) {
@@ -50,15 +50,13 @@ impl Lifter {
         *self.debug.files.entry(path).or_insert_with_key(|path| files.push(SourceFile { path: path.clone() }))
     }
 
-    /// `None` for what the compiler made up, such as a string literal.
     pub(super) fn variable(&mut self, raw: LLVMMetadataRef) -> Option<VariableId> {
-        if raw.is_null() || self.debug.variables.contains_key(&raw) {
+        if !is_named(raw) || self.debug.variables.contains_key(&raw) {
             return self.debug.variables.get(&raw).copied();
         }
         let facts = unsafe { ffi::irflow_variable(raw) };
-        let name = Some(facts.name.string()).filter(|name| !name.is_empty())?;
         let variable = Variable {
-            name,
+            name: facts.name.string(),
             scope: self.scope(facts.scope),
             ty: self.source_type(facts.ty, 0),
             line: facts.line,

@@ -7,6 +7,7 @@ use llvm_sys::LLVMValueKind::*;
 use llvm_sys::core::*;
 
 use super::body::BodyLifter;
+use super::draft::Need;
 use super::{RawType, RawValue, ffi};
 use crate::ir::{Access, BinaryOp, Call, CastOp, Op, Predicate, Relation, Symbol, Value};
 
@@ -135,11 +136,11 @@ impl BodyLifter<'_> {
         let (from, to) = (cast.operand(0).ty().scalar(), cast.ty().scalar());
         let (pointer, integer) = if cast.opcode() == LLVMPtrToInt { (from, to) } else { (to, from) };
         let width = u64::from(unsafe { LLVMGetIntTypeWidth(integer.0) });
-        self.lifter.module.store_size(pointer).is_some_and(|bytes| bytes * 8 == width)
+        self.layout().store_size(pointer).is_some_and(|bytes| bytes * 8 == width)
     }
 
     fn alloca(&mut self, raw: RawValue) -> Op {
-        let each = self.lifter.module.padded_size(RawType(unsafe { LLVMGetAllocatedType(raw.0) }));
+        let each = self.layout().padded_size(RawType(unsafe { LLVMGetAllocatedType(raw.0) }));
         let count = raw.operand(0).bits().and_then(|count| u64::try_from(count).ok());
         let size = each.zip(count).and_then(|(each, count)| each.checked_mul(count));
         Op::Alloca { size, count: self.operand(raw, 0) }
@@ -147,7 +148,7 @@ impl BodyLifter<'_> {
 
     fn offset(&mut self, raw: RawValue) -> Op {
         let (indices, facts) =
-            ffi::collect(|sink| unsafe { ffi::irflow_offset(self.lifter.module.0, raw.0, sink) });
+            ffi::collect(|sink| unsafe { ffi::irflow_offset(self.layout().0, raw.0, sink) });
         let base = self.operand(raw, 0);
         if !facts.known {
             return Op::Mix {
@@ -171,24 +172,25 @@ impl BodyLifter<'_> {
 
     fn switch(&mut self, raw: RawValue) -> Op {
         let successors = unsafe { LLVMGetNumSuccessors(raw.0) };
-        let case =
-            |successor| self.lifter.constant(RawValue(unsafe { LLVMGetSwitchCaseValue(raw.0, successor) }));
+        let case = |successor| {
+            self.needs.id(Need::Constant(RawValue(unsafe { LLVMGetSwitchCaseValue(raw.0, successor) })))
+        };
         let cases = (1..successors).map(case).collect();
         Op::Switch { value: self.operand(raw, 0), cases }
     }
 
     /// Where the part that an extract or insert names lies, if that is a fixed, whole byte.
     fn part_offset(&self, raw: RawValue) -> Option<u32> {
-        let (module, mut ty) = (self.lifter.module, raw.operand(0).ty());
+        let (layout, mut ty) = (self.layout(), raw.operand(0).ty());
         if ty.is_vector() {
             let index = raw.operand(raw.operand_count() - 1).bits()?;
-            return module.element_offset(ty, index.try_into().ok()?)?.try_into().ok();
+            return layout.element_offset(ty, index.try_into().ok()?)?.try_into().ok();
         }
         let path =
             unsafe { std::slice::from_raw_parts(LLVMGetIndices(raw.0), LLVMGetNumIndices(raw.0) as usize) };
         let mut offset = 0;
         for &index in path {
-            offset += module.element_offset(ty, index.into())?;
+            offset += layout.element_offset(ty, index.into())?;
             ty = ty.element(index);
         }
         offset.try_into().ok()
@@ -196,8 +198,8 @@ impl BodyLifter<'_> {
 
     /// Rearranges the first `parts` operands. Elements smaller than a pointer can take one apart.
     fn mix(&mut self, raw: RawValue, parts: usize) -> Op {
-        let element = self.lifter.module.store_size(raw.ty().scalar());
-        if element.is_some_and(|size| size < self.lifter.program.target.word.into()) {
+        let element = self.layout().store_size(raw.ty().scalar());
+        if element.is_some_and(|size| size < self.shared.program.target.word.into()) {
             return self.compute(raw);
         }
         let selectors = self.values(raw.operands().skip(parts));
@@ -206,8 +208,8 @@ impl BodyLifter<'_> {
 
     fn call(&mut self, raw: RawValue) -> Op {
         let callee = RawValue(unsafe { LLVMGetCalledValue(raw.0) });
-        let name = match self.lifter.symbols.get(&callee) {
-            Some(&Symbol::Function(function)) => self.lifter.program.functions[function].name.as_str(),
+        let name = match self.shared.symbols.get(&callee) {
+            Some(&Symbol::Function(function)) => self.shared.program.functions[function].name.as_str(),
             _ => "",
         };
         if name.starts_with("llvm.lifetime.") && raw.opcode() == LLVMCall {
@@ -217,12 +219,11 @@ impl BodyLifter<'_> {
         let returns_twice = facts.returns_twice || RETURN_TWICE.contains(&name.trim_start_matches('_'));
         let is_assembly = callee.kind() == LLVMInlineAsmValueKind;
         if is_assembly {
-            self.lifter.note_assembly(unsafe { ffi::irflow_asm_text(callee.0) });
+            self.needs.add(Need::Assembly(callee));
         }
         let count = unsafe { LLVMGetNumArgOperands(raw.0) };
         let candidates = if facts.has_by_value { 0..count } else { 0..0 };
-        let by_value =
-            candidates.filter_map(|index| Some((index, self.lifter.module.by_value_size(raw, index)?)));
+        let by_value = candidates.filter_map(|index| Some((index, self.layout().by_value_size(raw, index)?)));
         Op::Call(Box::new(Call {
             by_value: by_value.collect(),
             callee: (!is_assembly).then(|| self.value(callee)),

@@ -3,6 +3,7 @@
 mod body;
 mod constants;
 mod debug;
+mod draft;
 mod instructions;
 
 use cranelift_entity::PrimaryMap;
@@ -82,11 +83,10 @@ impl Module {
         };
         lifter.declare_symbols();
         lifter.define_symbols();
+        lifter.define_bodies();
+        lifter.note_retained();
         lifter.pin_what_assembly_names();
-        let Lifter { mut program, handles, .. } = lifter;
-        let bodies: Vec<&mut Body> = program.functions.values_mut().filter_map(|f| f.body.as_mut()).collect();
-        bodies.into_par_iter().for_each(|body| body.finish(&program.constants));
-        Lifted { program, handles }
+        Lifted { program: lifter.program, handles: lifter.handles }
     }
 }
 
@@ -156,11 +156,27 @@ impl Lifter {
                 target,
             });
         }
+    }
+
+    fn define_bodies(&mut self) {
+        let mut real_ids = Vec::new();
+        for draft in self.drafts() {
+            let id = self.handles.functions.push(draft.handles);
+            self.program.functions[id].body = draft.body;
+            real_ids.push(self.meet(draft.needs));
+        }
+        let Program { functions, constants, .. } = &mut self.program;
+        functions.values_mut().into_slice().par_iter_mut().zip(real_ids).for_each(|(function, ids)| {
+            if let Some(body) = &mut function.body {
+                ids.put_into(body);
+                body.finish(constants);
+            }
+        });
+    }
+
+    fn note_retained(&mut self) {
         let mut retained: Vec<RawValue> = self.module.ifuncs().map(|ifunc| ifunc.operand(0)).collect();
-        for (id, raw) in self.program.functions.keys().zip(self.module.functions()) {
-            let (body, handles) = self.body(raw);
-            self.program.functions[id].body = body;
-            self.handles.functions.push(handles);
+        for raw in self.module.functions() {
             let (constants, ()) = ffi::collect(|sink| unsafe { ffi::irflow_function_constants(raw.0, sink) });
             retained.extend(constants.into_iter().map(RawValue));
         }
