@@ -1,14 +1,15 @@
 //! The control-flow graph of one function.
 
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
+use smallvec::SmallVec;
 
 use super::{Block, BlockData};
 
 /// Edges between the blocks that the entry can reach, each edge once.
 #[derive(Default)]
 pub struct Cfg {
-    successors: SecondaryMap<Block, Vec<Block>>,
-    predecessors: SecondaryMap<Block, Vec<Block>>,
+    successors: SecondaryMap<Block, SmallVec<[Block; 4]>>,
+    predecessors: SecondaryMap<Block, SmallVec<[Block; 4]>>,
     reverse_postorder: Vec<Block>,
     /// Each block with its parent in the depth-first tree, in the order of first visits.
     preorder: Vec<(Block, Block)>,
@@ -17,9 +18,10 @@ pub struct Cfg {
 
 impl Cfg {
     pub fn new(blocks: &PrimaryMap<Block, BlockData>) -> Self {
-        let mut cfg = Self::default();
+        let mut cfg = Self::with_room_for(blocks.len());
         let entry = Block::new(0);
-        let mut seen = SecondaryMap::<Block, bool>::with_capacity(blocks.len());
+        let mut seen = SecondaryMap::<Block, bool>::new();
+        seen.resize(blocks.len());
         seen[entry] = true;
         cfg.preorder.push((entry, entry));
         // Last successor first, so that the reverse postorder follows the source where it can.
@@ -48,6 +50,16 @@ impl Cfg {
                 }
             }
         }
+        cfg
+    }
+
+    fn with_room_for(blocks: usize) -> Self {
+        let mut cfg = Self::default();
+        cfg.successors.resize(blocks);
+        cfg.predecessors.resize(blocks);
+        cfg.ranks.resize(blocks);
+        cfg.reverse_postorder.reserve(blocks);
+        cfg.preorder.reserve(blocks);
         cfg
     }
 

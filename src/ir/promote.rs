@@ -18,12 +18,9 @@ struct Slot {
 }
 
 pub(super) fn promote_locals(body: &mut Body, constants: &PrimaryMap<ConstId, Constant>) {
-    // After a second return a local holds what was last stored, on an edge that the CFG lacks.
-    if body.calls_returning_twice() {
-        return;
-    }
     let slots = scan(body, constants);
-    if !slots.values().any(|slot| slot.promotable) {
+    // After a second return a local holds what was last stored, on an edge that the CFG lacks.
+    if !slots.values().any(|slot| slot.promotable) || body.calls_returning_twice() {
         return;
     }
     retag(body, &slots);
@@ -38,6 +35,9 @@ fn scan(body: &Body, constants: &PrimaryMap<ConstId, Constant>) -> SecondaryMap<
         if matches!(body.insts[inst].op, Op::Alloca { size: Some(_), .. }) {
             slots[inst].promotable = true;
         }
+    }
+    if slots.is_empty() {
+        return slots;
     }
     let type_of = |value| match value {
         Value::Inst(inst) => body.insts[inst].ty,
