@@ -79,6 +79,7 @@ impl Common {
             // This fails only if the pool is there already, or threads are not to be had.
             _ = rayon::ThreadPoolBuilder::new().num_threads(jobs.get().min(256)).build_global();
         }
+        crate::pointsto::Models::preload();
         let progress = Progress::new(self.quiet, self.timings);
         let mut settings = Settings { whole_program: self.whole_program, ..Settings::default() };
         for path in &self.models {

@@ -106,6 +106,11 @@ impl Models {
         Ok(())
     }
 
+    /// Reads the shipped models on another thread, so that they are there when first needed.
+    pub fn preload() {
+        rayon::spawn(|| _ = LazyLock::force(&SHIPPED));
+    }
+
     pub fn shipped(symbol: &str) -> Option<&'static Model> {
         SHIPPED.own(symbol)
     }
