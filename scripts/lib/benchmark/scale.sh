@@ -45,12 +45,12 @@ write_copies() {
         copies+=("$scratch/copy$copy.ll")
         sed "s/@main(/@main$copy(/" "$scratch/sqlite.ll" >"${copies[copy]}"
     done
-    awk -v count="$1" 'BEGIN {
+    awk -v count="$1" '/^target /; END {
         for (i = 0; i < count; i++) print "declare i32 @main" i "()"
         print "define i32 @main() {"
         for (i = 0; i < count; i++) print "  call i32 @main" i "()"
         print "  ret i32 0\n}"
-    }' >"$scratch/main.ll"
+    }' "$scratch/sqlite.ll" >"$scratch/main.ll"
     llvm llvm-link "${copies[@]}" "$scratch/main.ll" -o -
 }
 
