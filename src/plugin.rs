@@ -11,7 +11,7 @@ use crate::analyses::Facts;
 use crate::ir::Site;
 use crate::llvm::host::{self, PluginInfo};
 use crate::llvm::{Lifted, Module};
-use crate::pointsto::{Problem, Settings};
+use crate::pointsto::{PointsTo, Settings};
 use crate::render::Names;
 use crate::render::remarks::reason;
 use crate::rewrite::{self, Pass, Plan};
@@ -95,10 +95,11 @@ impl Parameters {
 fn prepare(module: &Module, parameters: &Parameters) -> Prepared {
     let lifted = module.lift();
     let program = &lifted.program;
-    let points_to = Problem::new(program, &parameters.settings).solve();
+    let points_to = PointsTo::new(program, &parameters.settings);
     let functions: Vec<_> =
         program.bodies().map(|(id, _)| id).filter(|&id| !program.functions[id].attributes.optnone).collect();
-    let plan = rewrite::plan(&Facts::new(program, &points_to), &functions, &parameters.passes);
+    let plan =
+        rewrite::plan(&Facts::new(program, &points_to), &functions, &parameters.passes, rewrite::DEPTH);
     let (names, mut remarks) = (std::cell::LazyCell::new(|| Names::new(program)), Vec::new());
     for &(function, ref edits) in plan.iter().filter(|_| module.wants_remarks()) {
         let remark = |edit: &rewrite::Edit| {

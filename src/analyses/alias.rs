@@ -1,4 +1,4 @@
-//! Alias answers: value numbering first, then points-to.
+//! Alias answers: what the function itself shows first, then points-to.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -82,7 +82,8 @@ fn equal(context: Context, numbering: &Numbering, a: Value, b: Value) -> Answer 
         _ => points_to.is_external(points_to.targets(function, value)),
     };
     let both_null = (is_empty(x) || is_empty(y)) && may_be_null(a) && may_be_null(b);
-    if both_null || points_to.may_equal(program, x, y) { Answer::May } else { Answer::No }
+    let meet = || points_to.pairs(function, [a, b]).any(|[x, y]| points_to.may_equal(program, x, y));
+    if both_null || meet() { Answer::May } else { Answer::No }
 }
 
 /// Asks about each pair of distinct (pointer, type) among the loads and stores, as `opt -passes=aa-eval` does.
@@ -101,20 +102,21 @@ pub fn tally(context: Context) -> Tally {
             ranges.push(range);
             ranges.len() - 1
         });
-        accesses.push((numbering.number(pointer), range.1, class));
+        accesses.push((numbering.number(pointer), range.1, class, numbering.sources().of(pointer)));
     }
     let overlaps: Vec<Vec<bool>> = (0..ranges.len())
         .map(|a| (0..=a).map(|b| points_to.may_overlap(ranges[a], ranges[b])).collect())
         .collect();
     let mut tally = Tally::default();
-    for (index, &(a, a_size, x)) in accesses.iter().enumerate() {
-        for &(b, b_size, y) in &accesses[..index] {
+    for (index, &(a, a_size, x, a_source)) in accesses.iter().enumerate() {
+        for &(b, b_size, y, b_source) in &accesses[..index] {
             tally.pairs += 1;
             *match () {
-                () if a.is_apart(a_size, b, b_size) => &mut tally.no,
+                () if a.base != b.base && !overlaps[x.max(y)][x.min(y)] => &mut tally.no,
+                () if numbering.is_apart(a, a_size, b, b_size) => &mut tally.no,
                 () if a.base == b.base => &mut tally.must,
-                () if overlaps[x.max(y)][x.min(y)] => &mut tally.may,
-                () => &mut tally.no,
+                () if numbering.sources().are_apart(a_source, b_source) => &mut tally.no,
+                () => &mut tally.may,
             } += 1;
         }
     }

@@ -1,5 +1,6 @@
 //! Analyses of one function at a time, on top of points-to and mod/ref.
 
+pub mod across;
 pub mod alias;
 pub mod available;
 pub mod bindings;
@@ -7,13 +8,16 @@ pub mod busy;
 pub mod constants;
 pub mod expressions;
 pub mod flow;
+mod indexed;
 pub mod lazy_code_motion;
 pub mod liveness;
 pub mod loads;
 pub mod numbering;
 pub mod parity;
+mod ranges;
 pub mod reaching;
 pub mod sign;
+mod sources;
 #[cfg(test)]
 mod tests;
 pub mod values;
@@ -75,7 +79,10 @@ impl Context<'_> {
     /// How a hook gets the address of a variable, if it is sure to exist at an instruction.
     pub fn address_of(&self, kind: ObjectKind, at: Inst) -> Option<Argument> {
         match kind {
-            ObjectKind::Global(global) => Some(Argument::Address(Symbol::Global(global))),
+            // LLVM's own tables, such as that of constructors, are not there at run time.
+            ObjectKind::Global(global) if !self.program.globals[global].name.starts_with("llvm.") => {
+                Some(Argument::Address(Symbol::Global(global)))
+            }
             ObjectKind::Stack(Site { function, inst })
                 if function == self.function && self.body.exists_at(inst, at) =>
             {
@@ -92,10 +99,17 @@ impl Context<'_> {
             (self.points_to.global_object(global), Region::new(Offset::exactly(address.offset), ty.size));
         let is_private =
             || !self.points_to.has_escaped(object) && self.mod_ref.is_never_written(object, region);
-        let initializer = self.program.globals[global]
-            .initializer
-            .filter(|_| self.points_to.objects()[object].constant || is_private());
-        self.program.constant_bits(initializer?, address.offset.try_into().ok()?, ty)
+        self.initial(address, ty).filter(|_| self.points_to.objects()[object].constant || is_private())
+    }
+
+    /// What a global's initialiser has at this address.
+    fn initial(&self, address: Number, ty: Type) -> Option<u128> {
+        let ObjectKind::Global(global) = self.object_at(address.base)? else { return None };
+        self.program.constant_bits(
+            self.program.globals[global].initializer?,
+            address.offset.try_into().ok()?,
+            ty,
+        )
     }
 
     fn may_write(&self, inst: Inst) -> bool {

@@ -9,7 +9,10 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::Context;
-use crate::ir::{BinaryOp, Block, CastOp, Inst, Op, Site, Symbol, TypeId, UNKNOWN_SIZE, Value};
+use super::indexed::{Indexed, Scaled};
+use super::ranges::Ranges;
+use super::sources::{Source, Sources};
+use crate::ir::{BinaryOp, Block, CastOp, Inst, Op, Site, Symbol, TypeId, TypeKind, UNKNOWN_SIZE, Value};
 use crate::pointsto::Footprint;
 use crate::pointsto::constraints::ObjectId;
 
@@ -40,7 +43,7 @@ pub struct Cell {
 
 #[derive(PartialEq, Eq, Hash)]
 enum Expression {
-    Indexed(Base, SmallVec<[(Number, i64); 2]>),
+    Indexed(Base, SmallVec<[Scaled; 2]>),
     Binary(BinaryOp, Number, Number),
     Cast(CastOp, TypeId, Number),
     ThreadLocal(Number),
@@ -53,24 +56,25 @@ pub struct Numbering<'a> {
     /// For the first instruction of each expression: the last block that defines one of its leaves.
     anchors: SecondaryMap<Inst, Option<Block>>,
     cells: SecondaryMap<Inst, Option<Cell>>,
+    /// What the bases with variable indices are made of.
+    indexed: FxHashMap<Base, Indexed>,
+    sources: Sources<'a>,
+    /// Of the accesses that have each base. Equal addresses need not be derived alike.
+    base_sources: FxHashMap<Base, Source>,
 }
 
 impl Number {
     fn of(value: Value) -> Self {
         Self { base: Base::Value(value), offset: 0 }
     }
-
-    /// Whether accesses of these sizes are known to lie side by side.
-    pub fn is_apart(self, size: u32, other: Number, other_size: u32) -> bool {
-        let distance = i128::from(other.offset) - i128::from(self.offset);
-        self.base == other.base && (distance >= size.into() || -distance >= other_size.into())
-    }
 }
 
 impl<'a> Numbering<'a> {
     pub(super) fn new(context: Context<'a>) -> Self {
-        let (numbers, expressions, anchors, cells) = Default::default();
-        let mut numbering = Self { context, numbers, expressions, anchors, cells };
+        let (numbers, expressions, anchors, cells, indexed, base_sources) = Default::default();
+        let sources = Sources::new(context);
+        let mut numbering =
+            Self { context, numbers, expressions, anchors, cells, indexed, sources, base_sources };
         context.body.reachable_insts().for_each(|(inst, _)| numbering.visit(inst));
         numbering
     }
@@ -108,14 +112,40 @@ impl<'a> Numbering<'a> {
 
     /// Whether `writer` may change the cell.
     pub fn may_change(&self, writer: Inst, cell: &Cell) -> bool {
-        let Context { program, mod_ref, function, .. } = self.context;
+        let Context { program, mod_ref, function, body, .. } = self.context;
+        let source = || self.base_sources.get(&cell.address.base).copied().unwrap_or(Source::Nothing);
         let is_beside = |pointer, by: i64, size| {
             let is_apart = |start: Number| {
-                Number { offset: start.offset + by, ..start }.is_apart(size, cell.address, cell.size)
+                self.is_apart(Number { offset: start.offset + by, ..start }, size, cell.address, cell.size)
             };
-            size != UNKNOWN_SIZE && (is_apart(self.number(pointer)) || is_apart(self.address(pointer)))
+            self.sources.are_apart(self.sources.of(pointer), source())
+                || (size != UNKNOWN_SIZE
+                    && (is_apart(self.number(pointer)) || is_apart(self.address(pointer))))
+        };
+        let is_out_of_reach = || {
+            matches!(&body.insts[writer].op, Op::Call(call) if !call.returns_twice)
+                && self.sources.is_private(source())
         };
         mod_ref.may_change(program, Site { function, inst: writer }, cell.footprint, is_beside)
+            && !is_out_of_reach()
+    }
+
+    /// Whether accesses of these sizes are known to lie side by side.
+    pub fn is_apart(&self, a: Number, size: u32, b: Number, other_size: u32) -> bool {
+        let distance = i128::from(b.offset) - i128::from(a.offset);
+        if a.base == b.base {
+            return distance >= size.into() || -distance >= other_size.into();
+        }
+        let [plain_a, plain_b] = [a.base, b.base].map(Indexed::plain);
+        let (x, y) =
+            (self.indexed.get(&a.base).unwrap_or(&plain_a), self.indexed.get(&b.base).unwrap_or(&plain_b));
+        let variable = |sum: &Indexed| self.context.object_at(sum.root);
+        (x.root == y.root || variable(x).is_some_and(|it| Some(it) == variable(y)))
+            && x.misses(size, y, distance, other_size)
+    }
+
+    pub fn sources(&self) -> &Sources<'a> {
+        &self.sources
     }
 
     /// Whether the base means at the start of a block what it meant on the way there.
@@ -128,7 +158,9 @@ impl<'a> Numbering<'a> {
         let Context { program, mod_ref, function, body, .. } = self.context;
         let data = &body.insts[inst];
         self.numbers[inst] = match data.op {
-            Op::Offset { base, offset, ref indices, .. } => self.offset(inst, base, offset, indices),
+            Op::Offset { base, offset, ref indices, wraps } => {
+                self.offset(inst, base, offset, indices, wraps)
+            }
             Op::Binary { op, left, right, .. } if op.is_integer() => {
                 let (left, right) = (self.number(left), self.number(right));
                 Some(self.shared(inst, Expression::Binary(op, left, right), &[left.base, right.base]))
@@ -149,6 +181,11 @@ impl<'a> Numbering<'a> {
             let (size, footprint) = (program.types[ty].size, mod_ref.footprint(function, inst));
             let is_fixed = size != UNKNOWN_SIZE && !body.coroutine;
             self.cells[inst] = is_fixed.then(|| Cell { address: self.address(pointer), size, ty, footprint });
+            let source = self.sources.of(pointer);
+            if let base @ Base::Value(_) = self.address(pointer).base {
+                let shared = self.base_sources.entry(base).or_insert(source);
+                *shared = if *shared == source { source } else { Source::Nothing };
+            }
         }
     }
 
@@ -157,22 +194,64 @@ impl<'a> Numbering<'a> {
         self.numbers[load] = Some(self.number(value));
     }
 
-    fn offset(&mut self, inst: Inst, pointer: Value, by: i64, indices: &[(Value, i64)]) -> Option<Number> {
+    fn offset(
+        &mut self,
+        inst: Inst,
+        pointer: Value,
+        by: i64,
+        indices: &[(Value, i64)],
+        wraps: bool,
+    ) -> Option<Number> {
+        let Context { program, body, .. } = self.context;
         let Number { base, offset } = self.number(pointer);
-        let offset = offset.checked_add(by).filter(|&offset| self.is_near(pointer, offset))?;
+        let mut offset = offset.checked_add(by).filter(|&offset| self.is_near(pointer, offset))?;
         if indices.is_empty() {
             return Some(Number { base, offset });
         }
-        let indices: SmallVec<[_; 2]> =
-            indices.iter().map(|&(index, scale)| (self.number(index), scale)).collect();
-        let leaves: SmallVec<[Base; 3]> = indices.iter().map(|(index, _)| index.base).chain([base]).collect();
-        Some(Number { offset, ..self.shared(inst, Expression::Indexed(base, indices), &leaves) })
+        let inner = self.indexed.get(&base).filter(|inner| inner.terms.len() < 4);
+        let mut sum = inner.cloned().unwrap_or(Indexed::plain(base));
+        sum.wraps |= wraps;
+        for &(index, scale) in indices {
+            let (index, added, may_wrap) = self.peeled(index, pointer);
+            offset = offset
+                .checked_add(added.checked_mul(scale)?)
+                .filter(|&offset| self.is_near(pointer, offset))?;
+            let range = Ranges { program, body }.of(index, body.insts[inst].block);
+            sum.terms.push(((self.number(index), scale), range));
+            sum.wraps |= may_wrap;
+        }
+        sum.terms.sort_by_key(|&(term, _)| term);
+        let leaves: SmallVec<[Base; 3]> =
+            sum.terms.iter().map(|((index, _), _)| index.base).chain([sum.root]).collect();
+        let expression = Expression::Indexed(sum.root, sum.terms.iter().map(|&(term, _)| term).collect());
+        let Number { base, .. } = self.shared(inst, expression, &leaves);
+        self.indexed.entry(base).and_modify(|known| known.widen(sum.clone())).or_insert(sum);
+        Some(Number { base, offset })
     }
 
-    /// Offsets this small cannot wrap round to meet each other.
+    /// An index as another plus a literal, and whether that sum may wrap round as an address does.
+    fn peeled(&self, mut index: Value, pointer: Value) -> (Value, i64, bool) {
+        let Context { program, body, .. } = self.context;
+        let kind = |value| program.types[program.type_of(body, value)].kind;
+        let (full, mut added, mut wraps) = (TypeKind::Int(program.size_of(body, pointer) * 8), 0, false);
+        for _ in 0..if kind(index) == full { 4 } else { 0 } {
+            match body.definition(index) {
+                Some(&Op::Cast { op: CastOp::SignExtend, value }) => index = value,
+                Some(&Op::Binary { op: op @ (BinaryOp::Add | BinaryOp::Sub), left, right, nsw })
+                    if (nsw || kind(index) == full)
+                        && let Some(Ok(by)) = program.integer(body.resolve(right)).map(i16::try_from) =>
+                {
+                    added += if op == BinaryOp::Add { i64::from(by) } else { -i64::from(by) };
+                    (index, wraps) = (left, wraps | !nsw);
+                }
+                _ => break,
+            }
+        }
+        (index, added, wraps)
+    }
+
     fn is_near(&self, pointer: Value, offset: i64) -> bool {
-        let bits = self.context.program.size_of(self.context.body, pointer).clamp(1, 4) * 8;
-        offset.unsigned_abs() < 1 << (bits - 2)
+        is_near(self.context.program.size_of(self.context.body, pointer), offset)
     }
 
     fn shared(&mut self, inst: Inst, expression: Expression, operands: &[Base]) -> Number {
@@ -189,4 +268,9 @@ impl<'a> Numbering<'a> {
         let Base::Value(Value::Inst(inst)) = base else { return None };
         Some(self.anchors[inst].unwrap_or(self.context.body.insts[inst].block))
     }
+}
+
+/// Offsets this small from pointers of this size cannot wrap round to meet each other.
+pub fn is_near(size: u32, offset: i64) -> bool {
+    offset.unsigned_abs() < 1 << (size.clamp(1, 4) * 8 - 2)
 }

@@ -7,7 +7,6 @@
 
 use std::fmt::Debug;
 use std::hash::Hash;
-use std::marker::PhantomData;
 use std::ops::RangeInclusive;
 
 use cranelift_entity::SecondaryMap;
@@ -19,10 +18,10 @@ use crate::ir::*;
 use crate::lattice::{Agreed, Lift};
 
 /// Each write looks at every known cell, so a function that fills a large table must not track them all.
-const MAX_CELLS: usize = 512;
+pub const MAX_CELLS: usize = 512;
 
 /// The elements of a flat lattice between bottom and top. `None` is top.
-pub trait Domain: Copy + Eq + Hash + Debug {
+pub trait Domain: Copy + Eq + Hash + Debug + Send + Sync + 'static {
     fn of(ty: TypeKind, bits: u128) -> Option<Self>;
 
     /// The bits, if the element stands for one number only.
@@ -56,15 +55,19 @@ pub fn compare_ranges(predicate: Predicate, [left, right]: [RangeInclusive<i8>; 
 }
 
 /// A promoted local is keyed by its `alloca`.
-pub type Known<D> = (Agreed<Inst, D>, Agreed<Cell, D>);
+pub type Known<D> = (Agreed<Value, D>, Agreed<Cell, D>);
 
 pub struct Values<'a, D> {
     context: Context<'a>,
     pub numbering: &'a Numbering<'a>,
     /// The values that are still of use when their block has ended.
     lasting: SecondaryMap<Inst, bool>,
-    domain: PhantomData<D>,
+    entry: Known<D>,
+    calls: Option<Box<Calls<'a, D>>>,
 }
+
+/// Gives the state after a call, from the one before it and the one that mod/ref has left.
+pub type Calls<'a, D> = dyn Fn(&Values<D>, Inst, &Known<D>, Known<D>) -> Lift<Known<D>> + 'a;
 
 impl<D: Domain> Analysis for Values<'_, D> {
     type State = Lift<Known<D>>;
@@ -76,22 +79,29 @@ impl<D: Domain> Analysis for Values<'_, D> {
     }
 
     fn boundary(&self) -> Self::State {
-        Lift::Value(Known::default())
+        Lift::Value(self.entry.clone())
     }
 
     fn transfer(&self, state: &mut Self::State, inst: Inst) {
         let Lift::Value(known) = state else { return };
+        let (op, own) = (&self.context.body.insts[inst].op, Value::Inst(inst));
+        let call =
+            self.calls.as_ref().filter(|_| matches!(op, Op::Call(_))).map(|calls| (calls, known.clone()));
         if self.context.may_write(inst) {
             known.1.retain(|cell| !self.numbering.may_change(inst, cell));
         }
-        match self.context.body.insts[inst].op {
+        match *op {
+            Op::Call(_) if let Some((calls, before)) = call => {
+                known.0.set(own, None);
+                *state = calls(self, inst, &before, std::mem::take(known));
+            }
             Op::Phi(_) | Op::LocalPhi { .. } => {}
-            Op::WriteLocal { slot, value } => known.0.set(slot, self.value(known, value)),
+            Op::WriteLocal { slot, value } => known.0.set(Value::Inst(slot), self.value(known, value)),
             Op::Store { value, access: Access::Plain, .. } => {
                 let value = self.value(known, value).filter(|_| known.1.len() < MAX_CELLS);
                 self.numbering.cell(inst).into_iter().for_each(|cell| known.1.set(cell, value));
             }
-            _ => known.0.set(inst, self.evaluate(known, inst)),
+            _ => known.0.set(own, self.evaluate(known, inst)),
         }
     }
 
@@ -107,11 +117,11 @@ impl<D: Domain> Analysis for Values<'_, D> {
             phis.map(|phi| (phi, arriving(phi).and_then(|it| self.value(known, it)))).collect();
         if body.dominators.strictly_dominates(from, to) {
             let passing = body.blocks[from].insts.iter().filter(|&&inst| !self.lasting[inst]);
-            passing.for_each(|&inst| known.0.set(inst, None));
+            passing.for_each(|&inst| known.0.set(Value::Inst(inst), None));
         } else {
             self.leave_scopes(known, from, to);
         }
-        phis.into_iter().for_each(|(phi, value)| known.0.set(phi, value));
+        phis.into_iter().for_each(|(phi, value)| known.0.set(Value::Inst(phi), value));
     }
 }
 
@@ -132,18 +142,26 @@ impl<'a, D: Domain> Values<'a, D> {
                 lasting[named] = true;
             }
         }
-        Self { context, numbering, lasting, domain: PhantomData }
+        Self { context, numbering, lasting, entry: Known::default(), calls: None }
+    }
+
+    /// With what is known where the function starts, and of what its calls do.
+    pub fn across(self, entry: Known<D>, calls: Box<Calls<'a, D>>) -> Self {
+        Self { entry, calls: Some(calls), ..self }
+    }
+
+    pub fn context(&self) -> Context<'a> {
+        self.context
     }
 
     pub fn value(&self, known: &Known<D>, value: Value) -> Option<D> {
         let program = self.context.program;
         match value {
-            Value::Inst(inst) => known.0.get(&inst).copied(),
+            Value::Inst(_) | Value::Param(_) => known.0.get(&value).copied(),
             Value::Const(id) => match program.constants[id] {
                 Constant { ty, kind: ConstantKind::Bits(bits) } => D::of(program.types[ty].kind, bits),
                 _ => None,
             },
-            Value::Param(_) => None,
         }
     }
 
@@ -165,6 +183,11 @@ impl<'a, D: Domain> Values<'a, D> {
 
     /// What memory holds, if it is read as this type.
     pub fn memory(&self, known: &Known<D>, address: Number, ty: Type) -> Option<D> {
+        Some(self.holder(known, address, ty)?.0)
+    }
+
+    /// The same, with the cell that says so. A constant's initialiser needs none.
+    pub fn holder(&self, known: &Known<D>, address: Number, ty: Type) -> Option<(D, Option<Cell>)> {
         let program = self.context.program;
         let read = |(cell, &value): (&Cell, &D)| {
             let (stored, start) = (program.types[cell.ty], address.offset.checked_sub(cell.address.offset)?);
@@ -177,7 +200,8 @@ impl<'a, D: Domain> Values<'a, D> {
             )
         };
         let mut cells = known.1.iter().filter(|(cell, _)| cell.address.base == address.base);
-        cells.find_map(read).or_else(|| D::of(ty.kind, self.context.unchanging(address, ty)?))
+        let held = cells.find_map(|entry| Some((read(entry)?, Some(*entry.0))));
+        held.or_else(|| Some((D::of(ty.kind, self.context.unchanging(address, ty)?)?, None)))
     }
 
     /// Forgets the values that do not dominate `to`, and the cells whose address is made of such.
@@ -189,9 +213,9 @@ impl<'a, D: Domain> Values<'a, D> {
         let left: Vec<Inst> =
             left.flat_map(|block| &blocks[block].insts).take(known.0.len() + 1).copied().collect();
         if left.len() > known.0.len() {
-            known.0.retain(|&inst| !is_left(&insts[inst].block));
+            known.0.retain(|&value| !matches!(value, Value::Inst(inst) if is_left(&insts[inst].block)));
         } else {
-            left.into_iter().for_each(|inst| known.0.set(inst, None));
+            left.into_iter().for_each(|inst| known.0.set(Value::Inst(inst), None));
         }
         known.1.retain(|cell| self.numbering.survives_into(cell.address.base, to));
     }
@@ -201,7 +225,7 @@ impl<'a, D: Domain> Values<'a, D> {
         let (data, value) = (&body.insts[inst], |it| self.value(known, it));
         let (ty, kind) = (program.types[data.ty], |it| program.types[program.type_of(body, it)].kind);
         match data.op {
-            Op::ReadLocal { slot, .. } => known.0.get(&slot).copied(),
+            Op::ReadLocal { slot, .. } => known.0.get(&Value::Inst(slot)).copied(),
             _ if matches!(ty.kind, TypeKind::Void | TypeKind::Other) => None,
             Op::Load { access: Access::Plain, .. } => {
                 self.memory(known, self.numbering.cell(inst)?.address, ty)
@@ -242,7 +266,7 @@ impl<D: Domain> Solution<'_, Values<'_, D>> {
             if let Lift::Value((values, _)) = state
                 && !body.promoted[inst]
             {
-                found.extend(values.get(&inst).map(|&value| (inst, value)));
+                found.extend(values.get(&Value::Inst(inst)).map(|&value| (inst, value)));
             }
         });
         (found, last)

@@ -8,7 +8,7 @@ use self::analysis::Function;
 use crate::analyses::Facts;
 use crate::error::Result;
 use crate::llvm::{self, Encoding};
-use crate::pointsto::{Limits, Problem, Settings, call_sites};
+use crate::pointsto::{Depth, Limits, PointsTo, Settings, call_sites};
 use crate::render::Names;
 use crate::render::callgraph::{Call, CallGraphReport};
 use crate::render::points_to::{PointsToReport, holders};
@@ -27,6 +27,20 @@ impl Options {
     #[must_use]
     pub fn whole_program(mut self, closed: bool) -> Self {
         self.0.whole_program = closed;
+        self
+    }
+
+    /// Follows the order of statements, with strong updates.
+    #[must_use]
+    pub fn flow_sensitive(mut self, ordered: bool) -> Self {
+        self.0.flow_sensitive = ordered;
+        self
+    }
+
+    /// Tells calls apart by their last `depth` call sites. `u32::MAX` keeps all but those of recursion.
+    #[must_use]
+    pub fn context(mut self, depth: u32) -> Self {
+        self.0.context = Depth(depth);
         self
     }
 
@@ -53,8 +67,7 @@ impl Module {
     /// What each pointer may point to, by the names that `irflow points-to` prints.
     pub fn points_to(&self, options: &Options) -> BTreeMap<String, Vec<String>> {
         let program = self.0.lift().program;
-        let points_to =
-            Problem::new(&program, &Settings { limits: Limits::listing(), ..options.0.clone() }).solve();
+        let points_to = PointsTo::new(&program, &Settings { limits: Limits::listing(), ..options.0.clone() });
         let names = Names::new(&program);
         PointsToReport::new(&names, &points_to, holders(&names, &points_to, None)).points_to
     }
@@ -62,7 +75,7 @@ impl Module {
     /// Every call, with the functions that it may reach.
     pub fn calls(&self, options: &Options) -> Vec<Call> {
         let program = self.0.lift().program;
-        let points_to = Problem::new(&program, &options.0).solve();
+        let points_to = PointsTo::new(&program, &options.0);
         CallGraphReport::new(&Names::new(&program), &call_sites(&program, &points_to)).calls
     }
 
@@ -73,7 +86,7 @@ impl Module {
         mut visit: impl FnMut(&Function) -> Result<(), E>,
     ) -> Result<(), E> {
         let program = self.0.lift().program;
-        let points_to = Problem::new(&program, &options.0).solve();
+        let points_to = PointsTo::new(&program, &options.0);
         let (facts, names) = (Facts::new(&program, &points_to), Names::new(&program));
         program.bodies().try_for_each(|(function, _)| visit(&Function::new(facts.of(function), &names)))
     }
@@ -81,9 +94,14 @@ impl Module {
     /// Rewrites the module as `irflow opt` does, and says what was done.
     pub fn optimize(&mut self, options: &Options) -> Vec<Remark> {
         let llvm::Lifted { program, handles } = self.0.lift();
-        let points_to = Problem::new(&program, &options.0).solve();
+        let points_to = PointsTo::new(&program, &options.0);
         let functions: Vec<_> = program.bodies().map(|(function, _)| function).collect();
-        let plan = rewrite::plan(&Facts::new(&program, &points_to), &functions, &Pass::ALL);
+        let plan = rewrite::plan(
+            &Facts::new(&program, &points_to),
+            &functions,
+            &Pass::ALL,
+            rewrite::DEPTH.max(options.0.context),
+        );
         for (function, edits) in &plan {
             self.0.apply(&handles, *function, edits.iter().map(|edit| edit.change));
         }

@@ -94,8 +94,11 @@ impl Plan {
         let (mut table, mut by_targets, mut marks) = (TargetTable::default(), FxHashMap::default(), 0);
         let mut probes = Vec::new();
         for probe in &self.probes {
-            let mut of_targets =
-                |it| *by_targets.entry(it).or_insert_with(|| table.add(self, points_to.locations(it)));
+            let by_site =
+                |it: Location| Location { object: points_to.constraints().original(it.object), ..it };
+            let mut of_targets = |it| {
+                *by_targets.entry(it).or_insert_with(|| table.add(self, points_to.locations(it).map(by_site)))
+            };
             let (more, [flags, first, count]) = match &probe.claim {
                 &Claim::Stray(targets) | &Claim::Pointer { targets, usage: Usage::Made, .. } => {
                     (MADE, of_targets(targets))
@@ -104,7 +107,7 @@ impl Plan {
                     if usage == Usage::Held { HELD } else { u32::from(usage == Usage::Read) * READ },
                     of_targets(targets),
                 ),
-                Claim::Named { targets, .. } => (HELD, table.add(self, targets.iter().copied())),
+                Claim::Named { targets, .. } => (HELD, table.add(self, targets.iter().copied().map(by_site))),
                 Claim::Call { callees, external } => {
                     let objects = callees.iter().filter_map(|&callee| self.objects.functions[callee]);
                     let entries = objects.map(|object| Location { object, offset: Offset::ANY });

@@ -20,11 +20,12 @@ use self::objects::Objects;
 pub use self::objects::Tracked;
 pub use self::supplied::{Holding, Supplied};
 pub use self::values::Class;
+use crate::analyses::across::Across;
 use crate::analyses::variables::Home;
-use crate::analyses::{Context, Facts, loads};
+use crate::analyses::{Context, Facts};
 use crate::ir::{Action, Argument, Block, FuncId, Hook, Hooks, Inst, Position, Site, Value};
 use crate::pointsto::constraints::{Location, ObjectId};
-use crate::pointsto::{Targets, call_sites};
+use crate::pointsto::{Depth, Targets, call_sites};
 
 /// The runtime as an object file. It finds the log beside the program, under its name and `.log`.
 pub const RUNTIME: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/runtime.o"));
@@ -136,7 +137,8 @@ impl Watch {
 
 impl Plan {
     /// Checks the facts of `functions`: our own, or else those that were supplied.
-    pub fn new(facts: &Facts, functions: &[FuncId], supplied: Option<&Supplied>) -> Self {
+    pub fn new(facts: &Facts, functions: &[FuncId], depth: Depth, supplied: Option<&Supplied>) -> Self {
+        let across = Across::new(facts, depth);
         let calls = call_sites(facts.program, facts.points_to);
         let escaped = supplied.and_then(|supplied| supplied.escaped.as_ref());
         let mut plan = Self::of(facts, escaped, true, |context, watch| {
@@ -146,10 +148,9 @@ impl Plan {
                 _ if !is_checked => {}
                 Some(supplied) => supplied.watch(context, watch),
                 None => {
-                    let (numbering, redundant) = loads::find(context);
                     pointers::watch_calls(context, &calls, watch);
-                    values::watch(context, &numbering, &redundant, watch);
-                    variables::watch(context, &numbering, watch);
+                    values::watch(context, &across, watch);
+                    variables::watch(context, &across.loads(context.function).0, watch);
                 }
             }
         });

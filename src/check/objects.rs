@@ -71,12 +71,16 @@ impl Objects {
             Self { all, functions, at_sites, by_value, allocators_are_taken: false, is_all_malloc };
         for (id, object) in points_to.objects().iter() {
             let has_escaped = escaped.map_or(points_to.has_escaped(id), |escaped| escaped.contains(&id));
-            let (flags, is_found) = this.index(program, points_to, id);
+            // The runtime knows an object by its site, whatever the context.
+            let original = points_to.constraints().original(id);
+            let (flags, is_found) =
+                if original == id { this.index(program, points_to, id) } else { (0, false) };
             this.all.push(Tracked {
                 kind: object.kind,
                 flags: flags | (u32::from(has_escaped) * flag::ESCAPED),
                 is_found,
             });
+            this.all[original.index()].flags |= u32::from(has_escaped) * flag::ESCAPED;
         }
         for (function, _) in program.bodies() {
             if this.functions[function].is_none() {
@@ -211,7 +215,11 @@ impl Follower<'_> {
         let entry = Position::Start(body.entry());
         if let Some(own) = points_to.own_allocation(function) {
             // For a caller in the library, the object is external.
-            let otherwise = number(if points_to.has_escaped(own) { own } else { ObjectId::EXTERNAL });
+            let otherwise = number(if points_to.has_escaped(own) {
+                points_to.constraints().original(own)
+            } else {
+                ObjectId::EXTERNAL
+            });
             self.name = Some(self.watch.hook(
                 entry,
                 "named",

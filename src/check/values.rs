@@ -4,6 +4,7 @@ use cranelift_entity::SecondaryMap;
 
 use super::{Claim, Watch};
 use crate::analyses::Context;
+use crate::analyses::across::Across;
 use crate::analyses::constants::Bits;
 use crate::analyses::loads::Redundant;
 use crate::analyses::numbering::Numbering;
@@ -11,7 +12,7 @@ use crate::analyses::parity::Parity;
 use crate::analyses::sign::Sign;
 use crate::analyses::values::{Domain, Values};
 use crate::analyses::zero::Zeroness;
-use crate::dataflow::solve;
+use crate::dataflow::{Solution, solve};
 use crate::ir::{Argument, Block, Inst, Position, Replacement, TypeKind, Value};
 use crate::lattice::Lift;
 
@@ -42,7 +43,8 @@ impl Class {
     }
 }
 
-pub(super) fn watch(context: Context, numbering: &Numbering, redundant: &[Redundant], watch: &mut Watch) {
+pub(super) fn watch(context: Context, across: &Across, watch: &mut Watch) {
+    let (numbering, redundant) = across.loads(context.function);
     for &Redundant { load, with, source } in redundant {
         let expected = match with {
             Replacement::Bits(bits) => Argument::Bits(bits),
@@ -53,7 +55,7 @@ pub(super) fn watch(context: Context, numbering: &Numbering, redundant: &[Redund
         watch.show(probe, Position::After(load), "equal", [Argument::Value(Value::Inst(load)), expected]);
     }
     let mut dead = SecondaryMap::new();
-    for (inst, Bits(bits)) in known(context, numbering, &mut dead) {
+    for (inst, Bits(bits)) in known_by(&across.solve(context.function), &mut dead) {
         let probe = watch.claim(inst, Claim::Constant(bits));
         watch.show(
             probe,
@@ -76,8 +78,14 @@ fn known<D: Domain>(
     numbering: &Numbering,
     dead: &mut SecondaryMap<Block, bool>,
 ) -> Vec<(Inst, D)> {
-    let (solution, blocks) =
-        (solve(Values::new(context, numbering), context.body), context.body.cfg.reverse_postorder());
+    known_by(&solve(Values::new(context, numbering), context.body), dead)
+}
+
+fn known_by<D: Domain>(
+    solution: &Solution<Values<D>>,
+    dead: &mut SecondaryMap<Block, bool>,
+) -> Vec<(Inst, D)> {
+    let blocks = solution.body.cfg.reverse_postorder();
     blocks.iter().for_each(|&block| dead[block] |= solution.inflow(block) == Lift::Bottom);
     blocks.iter().flat_map(|&block| solution.known_in(block).0).collect()
 }

@@ -44,11 +44,11 @@ impl Check {
         let points_to = session.solve();
         let supplied =
             claims.map(|(path, claims)| resolve(&session, &points_to, path, &claims)).transpose()?;
-        let plan = session.progress.step("plan", || {
-            Plan::new(&Facts::new(session.program(), &points_to), &session.functions, supplied.as_ref())
-        });
+        let facts = session.progress.step("mod/ref", || Facts::new(session.program(), &points_to));
+        let (functions, depth) = (&session.functions, session.settings.context);
+        let plan = session.progress.step("plan", || Plan::new(&facts, functions, depth, supplied.as_ref()));
         let (findings, ending) = watch(&session, &points_to, &plan, &workshop, &self.execution)?;
-        let report = CheckReport::new(&Names::new(session.program()), &points_to, &plan, &findings, ending);
+        let report = CheckReport::new(&Names::new(session.program()), &facts, &plan, &findings, ending);
         let outcome = if findings.violations.is_empty() { Outcome::Success } else { Outcome::CheckFailed };
         session.finish(|| Ok(report)).map(|_| outcome)
     }

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::llvm::Encoding;
 use crate::render::remarks::{Remarks, totals};
 use crate::render::{Format, Names, render};
-use crate::rewrite::{Pass, plan};
+use crate::rewrite::{DEPTH, Pass, plan};
 
 /// Fold constants and remove redundant loads
 ///
@@ -38,7 +38,9 @@ impl Opt {
         let (program, points_to) = (&session.lifted.program, session.solve());
         let facts = session.progress.step("mod/ref", || Facts::new(program, &points_to));
         let passes = if self.passes.is_empty() { &Pass::ALL[..] } else { &self.passes };
-        let plan = session.progress.step("plan", || plan(&facts, &session.functions, passes));
+        let plan = session
+            .progress
+            .step("plan", || plan(&facts, &session.functions, passes, self.common.context.unwrap_or(DEPTH)));
 
         let bytes = session.progress.step("rewrite", || {
             for (function, edits) in &plan {

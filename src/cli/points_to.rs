@@ -5,17 +5,21 @@ use std::collections::BTreeMap;
 use super::Outcome;
 use super::dataflow::{Observed, Solving, Study};
 use super::select;
-use super::session::Common;
+use super::session::{Common, Session};
 use crate::analyses::flow::{Flow, Layout, Summaries};
 use crate::analyses::{Context, Facts};
 use crate::check::Plan;
 use crate::error::{Error, Result};
-use crate::pointsto::Limits;
+use crate::ir::Line;
+use crate::pointsto::{self, Depth, Limits};
 use crate::render::Names;
 use crate::render::flow::{GraphNames, observed_graph};
+use crate::render::line_graph::LineGraph;
 use crate::render::points_to::{Holder, PointsToReport, holders};
 
 /// Show who may point where
+///
+/// With --flow-sensitive, --at gives the graph at one line. --solution, --compare and --steps imply that.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  irflow points-to list.c --whole-program --var head")]
 pub struct PointsTo {
@@ -26,37 +30,59 @@ pub struct PointsTo {
     #[arg(long, value_name = "NAME")]
     var: Option<String>,
 
-    /// The graph at the line of --at, with strong updates. --solution, --compare and --steps imply this
-    #[arg(long)]
-    flow_sensitive: bool,
-
     #[command(flatten)]
     solving: Solving,
 }
 
 impl PointsTo {
     pub fn run(self) -> Result<Outcome> {
-        let by_point = self.flow_sensitive || self.solving.is_elaborate();
-        if by_point && self.solving.at.is_none() && !self.solving.compare {
+        let is_dense = self.solving.is_elaborate();
+        if is_dense && self.solving.at.is_none() && !self.solving.compare {
+            return Err(Error::Usage("the graph differs from line to line; choose one with --at".into()));
+        }
+        if is_dense && self.common.context.is_some_and(|depth| depth != Depth::NONE) {
             return Err(Error::Usage(
-                "flow-sensitive facts differ from line to line; choose one with --at".into(),
+                "--solution, --compare and --steps cannot be combined with --context".into(),
             ));
         }
         let mut session = self.common.start()?;
         session.settings.limits = Limits::listing();
-        self.solving.at.as_ref().map(|at| at.find(session.program(), &session.functions)).transpose()?;
-        let (names, points_to) = (Names::new(session.program()), session.solve());
-        let all = holders(&names, &points_to, session.chosen());
-        let chosen = if let Some(name) = &self.var { only(all, name)? } else { all };
-        if by_point {
+        session.settings.flow_sensitive &= !is_dense;
+        let line =
+            self.solving.at.as_ref().map(|at| at.find(session.program(), &session.functions)).transpose()?;
+        let names = Names::new(session.program());
+        if let Some(line) = line.filter(|_| session.settings.flow_sensitive) {
+            return self.at_line(&session, &names, &line);
+        }
+        let points_to = session.solve();
+        let chosen = self.chosen(&session, &names, &points_to)?;
+        if is_dense {
             let facts = session.progress.step("mod/ref", || Facts::new(session.program(), &points_to));
-            return at_line(Study::new(&session, &facts, &names, &self.solving, false)?, &chosen);
+            return densely(Study::new(&session, &facts, &names, &self.solving, false)?, &chosen);
         }
         session.finish(|| Ok(PointsToReport::new(&names, &points_to, chosen)))
     }
+
+    fn chosen(
+        &self,
+        session: &Session,
+        names: &Names,
+        points_to: &pointsto::PointsTo,
+    ) -> Result<BTreeMap<String, Holder>> {
+        let all = holders(names, points_to, session.chosen());
+        if let Some(name) = &self.var { only(all, name) } else { Ok(all) }
+    }
+
+    fn at_line(&self, session: &Session, names: &Names, line: &Line) -> Result<Outcome> {
+        let unordered = session.solve_unordered().folded();
+        let holders = self.chosen(session, names, &unordered)?;
+        let graph = LineGraph::new(&unordered, &holders, line);
+        let points_to = session.put_in_order(unordered, &graph.questions).folded();
+        session.finish(|| Ok(graph.report(names, &points_to)))
+    }
 }
 
-fn at_line(mut study: Study, holders: &BTreeMap<String, Holder>) -> Result<Outcome> {
+fn densely(mut study: Study, holders: &BTreeMap<String, Holder>) -> Result<Outcome> {
     let (facts, names, progress) = (study.facts, study.shape.names, &study.session.progress);
     let layout = Layout::new(facts.program, facts.points_to);
     let summaries = progress.step("summaries", || Summaries::new(facts, &layout));

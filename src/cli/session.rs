@@ -1,6 +1,8 @@
 //! The options that every command has, and the steps that they all start with.
 
 use std::cell::RefCell;
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
 use std::mem::ManuallyDrop;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -10,8 +12,8 @@ use super::{Outcome, input, output, select};
 use crate::error::Result;
 use crate::ir::{FuncId, Program};
 use crate::llvm::{Lifted, Module};
-use crate::pointsto::{PointsTo, Problem, Settings};
-use crate::render::{Format, Report, render};
+use crate::pointsto::{Depth, PointsTo, Problem, Question, Settings};
+use crate::render::{Format, Names, Report, render, shortened};
 
 #[derive(clap::Args)]
 pub struct Common {
@@ -23,6 +25,14 @@ pub struct Common {
     /// Nothing but this module and the C/C++ runtime will run
     #[arg(long)]
     pub whole_program: bool,
+
+    /// Follow the order of statements, with strong updates
+    #[arg(long)]
+    pub flow_sensitive: bool,
+
+    /// Tell calls apart by their last K call sites; full keeps all but those of recursion [default: 0]
+    #[arg(long, value_name = "K|full")]
+    pub context: Option<Depth>,
 
     /// Only this function
     #[arg(long, value_name = "NAME")]
@@ -80,7 +90,12 @@ impl Common {
             _ = rayon::ThreadPoolBuilder::new().num_threads(jobs.get().min(256)).build_global();
         }
         let progress = Progress::new(self.quiet, self.timings);
-        let mut settings = Settings { whole_program: self.whole_program, ..Settings::default() };
+        let mut settings = Settings {
+            whole_program: self.whole_program,
+            flow_sensitive: self.flow_sensitive,
+            context: self.context.unwrap_or_default(),
+            ..Settings::default()
+        };
         for path in &self.models {
             settings.models.add(&path.to_string_lossy(), &input::read(path)?)?;
         }
@@ -111,8 +126,41 @@ impl Session<'_> {
     }
 
     pub fn solve(&self) -> ManuallyDrop<PointsTo> {
+        ManuallyDrop::new(self.solve_apart().folded())
+    }
+
+    /// Each context keeps its own copies of local variables, as its statements have them.
+    pub fn solve_apart(&self) -> PointsTo {
+        let solved = self.solve_unordered();
+        if self.settings.flow_sensitive { self.put_in_order(solved.folded(), &[]) } else { solved }
+    }
+
+    pub fn solve_unordered(&self) -> PointsTo {
         let problem = self.normalize();
-        ManuallyDrop::new(self.progress.step("solve", || problem.solve()))
+        let solved = self.progress.step("solve", || problem.solve());
+        if self.settings.context == Depth::NONE {
+            return solved;
+        }
+        let solved = self.progress.step("contexts", || solved.with_contexts(self.program(), &self.settings));
+        self.note_limit("merged calling contexts", solved.merged_contexts());
+        solved
+    }
+
+    pub fn put_in_order(&self, solved: PointsTo, questions: &[Question]) -> PointsTo {
+        let solved =
+            self.progress.step("flow", || solved.in_order(self.program(), &self.settings, questions));
+        self.note_limit("ignored the order of some statements", solved.unordered());
+        solved
+    }
+
+    /// Says where a budget ran out, the largest functions first.
+    pub fn note_limit(&self, what: &str, functions: &BTreeSet<FuncId>) {
+        let (mut functions, names) = (Vec::from_iter(functions), Names::new(self.program()));
+        functions.sort_by_key(|&&function| Reverse(self.program().body(function).insts.len()));
+        if !functions.is_empty() {
+            let listed = shortened(functions.into_iter().map(|&function| names.function(function)));
+            self.progress.note(&format!("to keep to the budget, {what} in {listed}"));
+        }
     }
 
     /// Builds the result and writes it where the options say.

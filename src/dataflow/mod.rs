@@ -11,7 +11,7 @@ mod worklist;
 use cranelift_entity::SecondaryMap;
 pub use paths::{OverBudget, follow, join_paths};
 pub use solution::{Culprit, Cursor, Solution};
-pub use worklist::{Step, solve, solve_watched};
+pub use worklist::{Step, solve, solve_apart, solve_watched};
 
 use crate::ir::{Block, Body, Inst};
 use crate::lattice::Lattice;

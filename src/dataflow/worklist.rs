@@ -4,7 +4,7 @@ use bitvec::bitvec;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 
 use super::{Analysis, Direction, Solution, over_edge, through_block};
-use crate::ir::{Block, Body};
+use crate::ir::{Block, Body, Inst};
 use crate::lattice::Lattice;
 
 /// One iteration.
@@ -19,6 +19,44 @@ pub struct Step<'a, S> {
 
 pub fn solve<A: Analysis>(analysis: A, body: &Body) -> Solution<'_, A> {
     solve_watched(analysis, body, |_| {})
+}
+
+/// Solves a forward analysis from each of several states on entry, and joins only the results.
+pub fn solve_apart<'a, A: Analysis>(analysis: A, body: &'a Body, starts: &[A::State]) -> Solution<'a, A> {
+    if starts.len() < 2 {
+        return solve(analysis, body);
+    }
+    let mut inflows: PrimaryMap<Block, Vec<A::State>> = body.blocks.keys().map(|_| Vec::new()).collect();
+    for start in starts {
+        let solution = solve(Started(&analysis, start), body);
+        inflows.values_mut().zip(solution.inflows).for_each(|(all, (_, own))| all.extend(own));
+    }
+    Solution::new(analysis, body, inflows)
+}
+
+/// An analysis with another boundary.
+struct Started<'a, A: Analysis>(&'a A, &'a A::State);
+
+impl<A: Analysis> Analysis for Started<'_, A> {
+    type State = A::State;
+
+    const DIRECTION: Direction = A::DIRECTION;
+
+    fn bottom(&self) -> A::State {
+        self.0.bottom()
+    }
+
+    fn boundary(&self) -> A::State {
+        self.1.clone()
+    }
+
+    fn transfer(&self, state: &mut A::State, inst: Inst) {
+        self.0.transfer(state, inst);
+    }
+
+    fn cross(&self, state: &mut A::State, from: Block, to: Block) {
+        self.0.cross(state, from, to);
+    }
 }
 
 /// Sweeping in the order of the flow settles a loop nest in about as many rounds as it is deep.

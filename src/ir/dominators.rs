@@ -49,6 +49,11 @@ impl Dominators {
         outer != inner && self.dominates(outer, inner)
     }
 
+    /// The range that the block's subtree takes in `preorder`.
+    pub fn span(&self, block: Block) -> std::ops::Range<u32> {
+        self.spans[block].0..self.spans[block].1
+    }
+
     /// The reachable blocks, each followed by all those that it dominates.
     pub fn preorder(&self) -> &[Block] {
         &self.preorder

@@ -44,6 +44,8 @@ pub struct Param {
     pub ty: TypeId,
     /// The size of the function's own copy of what the caller's argument points to (`byval`).
     pub by_value: Option<u32>,
+    /// What is written during the call is accessed only through this pointer, or not through it at all.
+    pub no_alias: bool,
 }
 
 #[derive(Default)]
@@ -100,6 +102,11 @@ impl Body {
     pub fn reachable_insts(&self) -> impl Iterator<Item = (Inst, &InstData)> {
         let blocks = self.cfg.reverse_postorder().iter();
         blocks.flat_map(|&block| &self.blocks[block].insts).map(|&inst| (inst, &self.insts[inst]))
+    }
+
+    /// For each block, those where its dominance ends.
+    pub fn frontiers(&self) -> super::Frontiers {
+        super::promote::dominance_frontiers(self)
     }
 
     pub fn terminator(&self, block: Block) -> Inst {
@@ -167,6 +174,28 @@ impl Body {
             Value::Inst(inst) => Some(&self.insts[inst].op),
             _ => None,
         }
+    }
+
+    /// The writes of a promoted local whose value it may have just before an instruction, or after it.
+    pub fn writes_reaching(&self, local: Inst, at: Inst, after: bool) -> Vec<Inst> {
+        let block = self.insts[at].block;
+        let mut work = vec![(block, self.index_in_block(at) + usize::from(after))];
+        let (mut found, mut seen) = (Vec::new(), SecondaryMap::<Block, bool>::new());
+        while let Some((block, count)) = work.pop() {
+            let is_write =
+                |&&inst: &&Inst| matches!(self.insts[inst].op, Op::WriteLocal { slot, .. } if slot == local);
+            if let Some(&write) = self.blocks[block].insts[..count].iter().rfind(is_write) {
+                found.push(write);
+            } else {
+                let unseen = self
+                    .cfg
+                    .predecessors(block)
+                    .iter()
+                    .filter(|&&it| !std::mem::replace(&mut seen[it], true));
+                work.extend(unseen.map(|&from| (from, self.blocks[from].insts.len())));
+            }
+        }
+        found
     }
 
     pub fn calls_returning_twice(&self) -> bool {

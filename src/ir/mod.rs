@@ -6,6 +6,7 @@
 mod cfg;
 mod change;
 mod constant;
+mod definitions;
 mod dominators;
 mod function;
 mod hook;
@@ -19,6 +20,7 @@ use cranelift_entity::PrimaryMap;
 pub use cfg::Cfg;
 pub use change::{Change, Replacement};
 pub use constant::{Constant, ConstantKind, sign_extend, truncate};
+pub use definitions::{Definition, Definitions, Frontiers};
 pub use dominators::Dominators;
 pub use function::{Attributes, BlockData, Body, Function, Param};
 pub use hook::{Action, Argument, Hook, Hooks, Position};

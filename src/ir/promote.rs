@@ -94,7 +94,7 @@ fn retag(body: &mut Body, slots: &SecondaryMap<Inst, Slot>) {
     }
 }
 
-fn dominance_frontiers(body: &Body) -> SecondaryMap<Block, Vec<Block>> {
+pub(super) fn dominance_frontiers(body: &Body) -> SecondaryMap<Block, Vec<Block>> {
     let mut frontiers = SecondaryMap::<Block, Vec<Block>>::new();
     for &join in body.cfg.reverse_postorder() {
         for &predecessor in body.cfg.predecessors(join) {

@@ -116,6 +116,14 @@ impl RawValue {
             .then(|| u128::from(halves[1]) << 64 | u128::from(halves[0]))
     }
 
+    /// Whether a parameter of this function has the attribute.
+    pub fn param_has(self, index: u32, name: &str) -> bool {
+        unsafe {
+            let kind = LLVMGetEnumAttributeKindForName(name.as_ptr().cast(), name.len());
+            !LLVMGetEnumAttributeAtIndex(self.0, index + 1, kind).is_null()
+        }
+    }
+
     pub fn params(self) -> impl Iterator<Item = RawValue> {
         list(unsafe { LLVMGetFirstParam(self.0) }, LLVMGetNextParam).map(RawValue)
     }

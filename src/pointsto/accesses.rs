@@ -130,9 +130,7 @@ impl Builder<'_> {
                 }
                 (Effect::CallsThrough(call), _) => {
                     let callees = &solution.callees[call];
-                    let is_outside = |&callee: &FuncId| {
-                        self.points_to.constraints().procedures[callee].as_ref().is_none_or(|it| it.outside)
-                    };
+                    let is_outside = |&callee: &FuncId| !self.points_to.constraints().is_ours(callee);
                     if callees.external || callees.functions.iter().any(is_outside) {
                         self.add(function, origin.inst, self.barrier);
                     } else if let Some(inst) = origin.inst.filter(|_| callees.functions.is_empty()) {

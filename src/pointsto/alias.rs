@@ -9,6 +9,7 @@ impl PointsTo {
     /// Whether accesses of these sizes through the two can share a byte.
     pub fn may_overlap(&self, (a, a_size): (Targets, u32), (b, b_size): (Targets, u32)) -> bool {
         let mut others: Vec<Location> = self.locations(b).collect();
+        others.retain(|it| Region::new(it.offset, b_size).touches(self.objects()[it.object].size));
         others.sort_unstable();
         let meets = |a: Location| {
             let same = others[others.partition_point(|b| b.object < a.object)..].iter();

@@ -31,7 +31,7 @@ pub fn call_sites(program: &Program, points_to: &PointsTo) -> Vec<CallSite> {
     for (id, call) in points_to.constraints().calls.iter() {
         resolved.entry((call.origin.function, call.origin.inst)).or_default().push(id);
     }
-    let made_at = |function, inst| resolved.get(&(Some(function), inst)).into_iter().flatten().copied();
+    let made_at = |function, inst| resolved.get(&(Some(function), inst)).map_or(&[][..], Vec::as_slice);
     let mut sites = Vec::new();
     for (function, body) in program.bodies() {
         for (inst, data) in body.insts.iter() {
@@ -41,36 +41,32 @@ pub fn call_sites(program: &Program, points_to: &PointsTo) -> Vec<CallSite> {
             if let Some(callee) = callee.filter(|_| body.cfg.is_reachable(data.block)) {
                 sites.push(CallSite { site, kind: CallKind::Direct, callees: vec![callee], external: false });
             }
-            for found in made_at(function, Some(inst)).map(|id| indirect(points_to, site, id, &escaped)) {
-                // A library function that is reached through the pointer may call back in its turn.
-                let callbacks: Vec<CallId> =
-                    found.callees.iter().flat_map(|&callee| made_at(callee, None)).collect();
-                sites.push(found);
-                sites.extend(callbacks.into_iter().map(|id| indirect(points_to, site, id, &escaped)));
-            }
+            let Some(found) = indirect(points_to, site, made_at(function, Some(inst)), &escaped) else {
+                continue;
+            };
+            // A library function that is reached through the pointer may call back in its turn.
+            let callbacks =
+                found.callees.iter().filter_map(|&it| indirect(points_to, site, made_at(it, None), &escaped));
+            let callbacks: Vec<CallSite> = callbacks.collect();
+            sites.extend([found].into_iter().chain(callbacks));
         }
     }
     sites
 }
 
-fn indirect(points_to: &PointsTo, site: Site, id: CallId, escaped: &[FuncId]) -> CallSite {
-    let (constraints, found) = (points_to.constraints(), &points_to.solution.callees[id]);
-    let call = &constraints.calls[id];
-    let mut callees = found.functions.clone();
-    if found.external {
-        let fits = |&&callee: &&FuncId| {
-            constraints.procedures[callee].as_ref().is_some_and(|it| it.accepts(&call.arguments))
-        };
-        callees.extend(escaped.iter().filter(fits));
-        callees.sort_unstable();
-        callees.dedup();
-    }
-    CallSite {
-        site,
-        kind: call.via.map_or(CallKind::Indirect, CallKind::Callback),
-        callees,
-        external: found.external,
-    }
+/// `ids` are the call in each of its contexts.
+fn indirect(points_to: &PointsTo, site: Site, ids: &[CallId], escaped: &[FuncId]) -> Option<CallSite> {
+    let constraints = points_to.constraints();
+    let (call, found) =
+        (&constraints.calls[*ids.first()?], ids.iter().map(|&id| &points_to.solution.callees[id]));
+    let external = found.clone().any(|it| it.external);
+    let mut callees: Vec<FuncId> = found.flat_map(|it| &it.functions).copied().collect();
+    let fits =
+        |&&callee: &&FuncId| constraints.procedure_of(callee).is_some_and(|it| it.accepts(&call.arguments));
+    callees.extend(if external { escaped } else { &[] }.iter().filter(fits));
+    callees.sort_unstable();
+    callees.dedup();
+    Some(CallSite { site, kind: call.via.map_or(CallKind::Indirect, CallKind::Callback), callees, external })
 }
 
 impl PointsTo {

@@ -12,6 +12,15 @@ ids! {
     ObjectId = "object";
     /// A call through a pointer.
     CallId = "call";
+    /// A function in one calling context.
+    Instance = "instance";
+}
+
+impl Instance {
+    /// The instance for all the calls that have no context of their own.
+    pub fn of(function: FuncId) -> Self {
+        Self(function.as_u32())
+    }
 }
 
 impl Node {
@@ -30,7 +39,7 @@ impl ObjectId {
     pub const ERRNO: ObjectId = ObjectId(2);
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum ObjectKind {
     External,
     Fresh,
@@ -137,7 +146,7 @@ pub enum Form {
 }
 
 /// What a statement was made from: an instruction, a function's entry or model, or the module's symbols.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Origin {
     pub function: Option<FuncId>,
     pub inst: Option<Inst>,
@@ -147,6 +156,8 @@ pub struct Origin {
 pub struct Statement {
     pub form: Form,
     pub origin: Origin,
+    /// Which copy of the origin's function it is in.
+    pub instance: Option<Instance>,
 }
 
 /// The caller's side of a call.
@@ -167,6 +178,8 @@ pub struct IndirectCall {
     pub origin: Origin,
     /// The library function that makes the call, if one does.
     pub via: Option<FuncId>,
+    /// The callees that have a context for this call, sorted.
+    pub instances: Vec<(FuncId, Instance)>,
 }
 
 /// The callee's side of a call.
@@ -203,7 +216,9 @@ pub struct Constraints {
     pub objects: PrimaryMap<ObjectId, Object>,
     pub statements: Vec<Statement>,
     pub calls: PrimaryMap<CallId, IndirectCall>,
-    pub procedures: SecondaryMap<FuncId, Option<Procedure>>,
+    pub procedures: SecondaryMap<Instance, Option<Procedure>>,
+    /// For an object that another context has made already: that first one.
+    pub originals: SecondaryMap<ObjectId, Option<ObjectId>>,
 }
 
 impl Default for Constraints {
@@ -218,6 +233,7 @@ impl Default for Constraints {
             statements: Vec::new(),
             calls: PrimaryMap::new(),
             procedures: SecondaryMap::new(),
+            originals: SecondaryMap::new(),
         }
     }
 }
@@ -225,7 +241,11 @@ impl Default for Constraints {
 impl Constraints {
     /// The nodes that get their contents otherwise than by a statement.
     pub fn linked_nodes(&self) -> impl Iterator<Item = Node> {
-        let taken = || self.objects.keys().filter_map(|object| Some(self.procedure(object)?.1));
+        let taken = || {
+            let own = self.calls.values().flat_map(|call| &call.instances);
+            let own = own.filter_map(|&(_, instance)| self.procedures[instance].as_ref());
+            self.objects.keys().filter_map(|object| Some(self.procedure(object)?.1)).chain(own)
+        };
         let results = self.calls.values().map(|call| call.arguments.result);
         let values = results.chain(taken().flat_map(|procedure| procedure.params.iter().copied()));
         let others = taken().flat_map(|it| it.varargs.into_iter().chain(it.names.map(|(names, _)| names)));
@@ -239,7 +259,40 @@ impl Constraints {
     /// The function that an object is, and its side of a call.
     pub fn procedure(&self, object: ObjectId) -> Option<(FuncId, &Procedure)> {
         let ObjectKind::Function(function) = self.objects[object].kind else { return None };
-        Some((function, self.procedures[function].as_ref()?))
+        Some((function, self.procedure_of(function)?))
+    }
+
+    pub fn procedure_of(&self, function: FuncId) -> Option<&Procedure> {
+        self.procedures[Instance::of(function)].as_ref()
+    }
+
+    /// Whether the module's body is sure to be what a call of the function runs.
+    pub fn is_ours(&self, function: FuncId) -> bool {
+        self.procedure_of(function).is_some_and(|procedure| !procedure.outside)
+    }
+
+    /// The function that a call reaches by pointing to an object, if the two fit.
+    pub fn reached(&self, call: CallId, object: ObjectId) -> Option<(FuncId, Instance, &Procedure)> {
+        let (call, (function, general)) = (&self.calls[call], self.procedure(object)?);
+        let instance = call.instance_of(function);
+        general.accepts(&call.arguments).then_some((function, instance, self.procedures[instance].as_ref()?))
+    }
+
+    /// One object for all its contexts.
+    pub fn original(&self, object: ObjectId) -> ObjectId {
+        self.originals[object].unwrap_or(object)
+    }
+
+    /// The same for a local variable only. Heap objects keep their contexts.
+    pub fn folded(&self, object: ObjectId) -> ObjectId {
+        if matches!(self.objects[object].kind, ObjectKind::Heap(_)) { object } else { self.original(object) }
+    }
+}
+
+impl IndirectCall {
+    pub fn instance_of(&self, callee: FuncId) -> Instance {
+        let found = self.instances.binary_search_by_key(&callee, |&(function, _)| function);
+        found.map_or(Instance::of(callee), |index| self.instances[index].1)
     }
 }
 

@@ -7,6 +7,8 @@ mod accesses;
 mod alias;
 mod callgraph;
 pub mod constraints;
+mod contexts;
+mod footprints;
 mod markers;
 mod models;
 mod modref;
@@ -14,11 +16,15 @@ mod modref;
 mod naive;
 mod normalize;
 pub mod offsets;
+mod order;
 mod reduce;
 mod relative;
 mod runtime_names;
 mod sets;
+pub mod slots;
 mod solve;
+mod stages;
+mod strings;
 mod world;
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
@@ -29,6 +35,7 @@ pub use self::callgraph::{CallKind, CallSite, call_sites};
 use self::constraints::{
     Constraints, Effect, Location, Object, ObjectId, ObjectKind, Origin, Role, Term, Words,
 };
+use self::contexts::Contexts;
 pub use self::markers::Marker;
 pub use self::models::{HeapUse, Models};
 pub use self::modref::{Footprint, ModRef, Reach};
@@ -36,6 +43,8 @@ use self::normalize::{Normalized, normalize};
 use self::offsets::Region;
 pub use self::solve::{Limits, Targets};
 use self::solve::{Solution, solve};
+pub use self::stages::Question;
+pub use self::strings::Depth;
 use self::world::World;
 use crate::ir::{FuncId, GlobalId, Program, Site, Value};
 
@@ -44,6 +53,8 @@ pub struct Settings {
     pub whole_program: bool,
     pub models: Models,
     pub limits: Limits,
+    pub flow_sensitive: bool,
+    pub context: Depth,
     /// Calls of alias markers that the module does not define do nothing.
     pub markers: bool,
 }
@@ -57,9 +68,10 @@ pub struct Problem {
     pub reopened: Option<String>,
 }
 
-/// Andersen's solution for one program.
+/// The solution for one program: Andersen's, or one that `stages.rs` has sharpened.
 pub struct PointsTo {
     normalized: Normalized,
+    contexts: Contexts,
     solution: Solution,
     closed: bool,
 }
@@ -67,7 +79,7 @@ pub struct PointsTo {
 impl Problem {
     pub fn new(program: &Program, settings: &Settings) -> Self {
         let world = World::new(program, settings);
-        let normalized = normalize(program, &world, settings.markers);
+        let normalized = normalize(program, &world, &Contexts::default(), settings.markers);
         Self { normalized, limits: settings.limits, closed: world.closed, reopened: world.reopened }
     }
 
@@ -76,8 +88,8 @@ impl Problem {
     }
 
     pub fn solve(self) -> PointsTo {
-        let solution = solve(self.constraints(), self.limits);
-        PointsTo { normalized: self.normalized, solution, closed: self.closed }
+        let solution = solve(self.constraints(), self.limits, None);
+        PointsTo { normalized: self.normalized, contexts: Contexts::default(), solution, closed: self.closed }
     }
 }
 
@@ -119,6 +131,13 @@ impl PointsTo {
         self.targets_of(self.words(function, Some(pointer)).first)
     }
 
+    /// Where two pointers may point at one time: a pair for each calling context.
+    pub fn pairs(&self, function: FuncId, pointers: [Value; 2]) -> impl Iterator<Item = [Targets; 2]> {
+        let within =
+            move |instance| pointers.map(|it| self.targets_of(self.normalized.words_in(instance, it).first));
+        self.contexts.instances(function).map(within)
+    }
+
     /// With `Location::EXTERNAL` among them, they also take in every object that has escaped.
     pub fn locations(&self, targets: Targets) -> impl Iterator<Item = Location> {
         self.solution.locations(targets)
@@ -157,7 +176,7 @@ impl PointsTo {
 
     /// For an allocator wrapper: the object that it makes for callers outside.
     pub fn own_allocation(&self, function: FuncId) -> Option<ObjectId> {
-        let (_, own) = self.constraints().procedures[function].as_ref()?.names?;
+        let (_, own) = self.constraints().procedure_of(function)?.names?;
         if let Role::Address(object) = self.constraints().nodes[own] { Some(object) } else { None }
     }
 
@@ -171,7 +190,9 @@ impl PointsTo {
         }
         let is_real = move |&(id, object): &(ObjectId, &Object)| {
             use ObjectKind::{Buffer, Errno, External, Fresh};
-            !unused[id] && !matches!(object.kind, External | Fresh | Errno | Buffer)
+            !unused[id]
+                && self.constraints().folded(id) == id
+                && !matches!(object.kind, External | Fresh | Errno | Buffer)
         };
         self.objects().iter().filter(is_real).map(|(id, _)| id)
     }
@@ -179,7 +200,15 @@ impl PointsTo {
     /// The calls, and the declared functions with their address taken, that run code we know nothing of.
     pub fn unknown_code(&self) -> impl Iterator<Item = Origin> {
         let effects = self.normalized.effects.iter();
-        effects.filter(|(_, effect)| matches!(effect, Effect::Unknown)).map(|&(origin, _)| origin)
+        let mut seen = rustc_hash::FxHashSet::default();
+        let unknown = effects.filter(|(_, effect)| matches!(effect, Effect::Unknown));
+        unknown.map(|&(origin, _)| origin).filter(move |&origin| seen.insert(origin))
+    }
+
+    /// The functions that a library function may call back, or start a thread on.
+    pub fn callbacks(&self) -> impl Iterator<Item = FuncId> {
+        let calls = self.constraints().calls.iter().filter(|(_, call)| call.via.is_some());
+        calls.flat_map(|(id, _)| &self.solution.callees[id].functions).copied()
     }
 
     /// The functions that code outside may call.

@@ -227,7 +227,7 @@ fn skeleton() -> Constraints {
             needs: index as usize,
             outside: false,
         };
-        constraints.procedures[function] = Some(procedure);
+        constraints.procedures[Instance::of(function)] = Some(procedure);
     }
     constraints
 }
@@ -261,9 +261,11 @@ fn build(recipes: &[Recipe]) -> Constraints {
                     Form::Copy { to: from, from: Term::of(fresh).moved(first.offset) },
                     Form::Copy { to: from, from: first },
                 ];
-                constraints
-                    .statements
-                    .extend(forms.map(|form| Statement { form, origin: Origin::default() }));
+                constraints.statements.extend(forms.map(|form| Statement {
+                    form,
+                    origin: Origin::default(),
+                    instance: None,
+                }));
                 Form::Adopt { to, from, names: second.node }
             }
             _ => {
@@ -279,10 +281,11 @@ fn build(recipes: &[Recipe]) -> Constraints {
                     arguments,
                     origin: Origin::default(),
                     via: None,
+                    instances: Vec::new(),
                 }))
             }
         };
-        constraints.statements.push(Statement { form, origin: Origin::default() });
+        constraints.statements.push(Statement { form, origin: Origin::default(), instance: None });
     }
     constraints
 }
@@ -335,7 +338,7 @@ proptest! {
         let naive = Naive::solve(&constraints);
         let usual = Limits::default();
         for limits in [usual, Limits { listed: 3, ..usual }, Limits { offsets: 2, cells: 3, ..usual }] {
-            compare(&constraints, &naive, &solve(&constraints, limits))?;
+            compare(&constraints, &naive, &solve(&constraints, limits, None))?;
         }
     }
 }

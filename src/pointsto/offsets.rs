@@ -92,6 +92,12 @@ impl Region {
         (ahead as u32) < self.size || stride - (ahead as u32) < other.size
     }
 
+    /// Whether both are in one known place, and the other lies wholly within this one.
+    pub fn contains(self, other: Region) -> bool {
+        let is_fixed = self.offset.stride | other.offset.stride == 0 && self.size != UNKNOWN_SIZE;
+        is_fixed && self.offset.start <= other.offset.start && other.end() <= self.end()
+    }
+
     /// Whether any byte lies in an object of this size.
     pub fn touches(self, size: Option<u64>) -> bool {
         let Some(start) = self.offset.exact() else { return true };

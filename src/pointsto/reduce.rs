@@ -4,6 +4,7 @@
 //! are one node. A node with none is empty. Statements come mostly in dominance order, so one pass
 //! finds nearly all of this.
 
+use bitvec::slice::BitSlice;
 use cranelift_entity::SecondaryMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -38,7 +39,8 @@ impl Aliases {
     }
 }
 
-pub fn reduce(constraints: &Constraints) -> Reduced {
+/// The `apart` statements are the caller's to solve, and are left out.
+pub fn reduce(constraints: &Constraints, apart: &BitSlice) -> Reduced {
     let definitions = count_definitions(constraints);
     let mut aliases = Aliases(SecondaryMap::with_capacity(constraints.nodes.len()));
     for node in constraints.nodes.keys().filter(|&node| definitions[node] == 0) {
@@ -46,7 +48,7 @@ pub fn reduce(constraints: &Constraints) -> Reduced {
     }
     let mut loads = FxHashMap::default();
     let mut kept = Vec::new();
-    for statement in &constraints.statements {
+    for statement in apart.iter_zeros().map(|index| &constraints.statements[index]) {
         let alias = match statement.form {
             Form::Copy { to, from } if definitions[to] == 1 => Some((to, aliases.chase(from))),
             Form::Load { to, pointer, size } if definitions[to] == 1 => match aliases.chase(pointer) {

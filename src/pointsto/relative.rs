@@ -38,7 +38,7 @@ pub fn summarize(program: &Program, points_to: &PointsTo, writes: &mut Accesses)
     let mut known = Relatives::new();
     for &member in writes.calls.components().iter().flatten() {
         let function = FuncId::new(member as usize);
-        let is_final = points_to.constraints().procedures[function].as_ref().is_some_and(|it| !it.outside);
+        let is_final = points_to.constraints().is_ours(function);
         let Some(body) = program.functions[function].body.as_ref().filter(|_| is_final) else { continue };
         let mut own = Relative::default();
         for (inst, data) in body.reachable_insts() {

@@ -130,8 +130,19 @@ impl Sets {
         self.chunks(set).iter().any(|chunk| chunk.bits & mask.word(chunk.index) != 0)
     }
 
+    pub fn is_subset(&self, part: Set, whole: Set) -> bool {
+        let whole = self.chunks(whole);
+        let like = |chunk: &Chunk| whole.binary_search_by_key(&chunk.index, |other| other.index);
+        self.chunks(part).iter().all(|chunk| like(chunk).is_ok_and(|at| chunk.bits & !whole[at].bits == 0))
+    }
+
     pub fn intersect(&self, a: Set, b: Set) -> bool {
         let (mut a, mut b) = (self.chunks(a), self.chunks(b));
+        let (short, long) = if a.len() < b.len() { (a, b) } else { (b, a) };
+        if short.len() * 8 < long.len() {
+            let like = |chunk: &Chunk| long.binary_search_by_key(&chunk.index, |other| other.index);
+            return short.iter().any(|chunk| like(chunk).is_ok_and(|at| long[at].bits & chunk.bits != 0));
+        }
         while let ([first, a_rest @ ..], [second, b_rest @ ..]) = (a, b) {
             match first.index.cmp(&second.index) {
                 Ordering::Less => a = a_rest,
@@ -208,6 +219,7 @@ mod tests {
             prop_assert_eq!(sets.difference(x, y), difference);
             prop_assert_eq!(sets.without(x, &mask), difference);
             prop_assert_eq!(sets.intersect(x, y), !a.is_disjoint(&b));
+            prop_assert_eq!((sets.is_subset(x, y), sets.is_subset(x, union)), (a.is_subset(&b), true));
             prop_assert_eq!(sets.len(x), a.len());
             prop_assert_eq!(sets.members(x).collect::<BTreeSet<_>>(), a);
         }

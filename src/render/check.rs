@@ -5,9 +5,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use cranelift_entity::EntityRef;
 use serde::Serialize;
 
+use super::expressions::ExpressionNames;
 use super::text::{count, shortened};
 use super::values::{Reading, adjective_of};
 use super::{Names, Report, Text, variables};
+use crate::analyses::Facts;
+use crate::analyses::expressions::Expressions;
 use crate::check::{Claim, Class, Findings, Plan, Violation};
 use crate::ir::Value;
 use crate::pointsto::constraints::{Location, ObjectId};
@@ -60,6 +63,7 @@ struct Entry {
 
 struct Writer<'a> {
     names: &'a Names<'a>,
+    facts: &'a Facts<'a>,
     points_to: &'a PointsTo,
     plan: &'a Plan,
 }
@@ -105,13 +109,7 @@ fn adjective(class: Class) -> String {
 }
 
 impl CheckReport {
-    pub fn new(
-        names: &Names,
-        points_to: &PointsTo,
-        plan: &Plan,
-        findings: &Findings,
-        ending: Ending,
-    ) -> Self {
+    pub fn new(names: &Names, facts: &Facts, plan: &Plan, findings: &Findings, ending: Ending) -> Self {
         let (mut kinds, mut targets_claimed, mut targets_seen) = (BTreeMap::<_, Tally>::new(), 0, 0);
         for (kind, seen) in
             plan.probes.iter().zip(&findings.seen).filter_map(|(it, seen)| Some((kind(&it.claim)?, seen)))
@@ -126,7 +124,7 @@ impl CheckReport {
                 targets_seen += seen.targets_seen;
             }
         }
-        let writer = Writer { names, points_to, plan };
+        let writer = Writer { names, facts, points_to: facts.points_to, plan };
         Self {
             facts_checked: kinds.values().map(|tally| tally.checked).sum(),
             facts_claimed: kinds.values().map(|tally| tally.claimed).sum(),
@@ -179,7 +177,13 @@ impl Writer<'_> {
                     shortened(definitions.iter().filter_map(place).collect::<BTreeSet<_>>().into_iter());
                 (format!("{} was last written at {{{places}}}", variable(*home)?), "another write".into())
             }
-            Claim::Available => (format!("{} is available", subject()?), changed()?),
+            Claim::Available => {
+                let (function, expressions) =
+                    (site?.function, Expressions::new(self.facts.of(site?.function)));
+                let name = ExpressionNames::new(names, function, &expressions)
+                    .name(expressions.computed_by(site?.inst)?);
+                (format!("{name} is available"), changed()?)
+            }
             &Claim::Pointer { value, targets, .. } => {
                 let targets = self.set(self.points_to.locations(targets).collect());
                 (format!("{} points to {targets}", names.operand(site?.function, value)), target())

@@ -91,7 +91,7 @@ impl<'a> ExpressionNames<'a> {
         moves
     }
 
-    fn name(&self, expression: usize) -> String {
+    pub fn name(&self, expression: usize) -> String {
         self.spelled.get_or_init(|| self.expressions.listed.iter().map(|&term| self.spell(term)).collect())
             [expression]
             .clone()

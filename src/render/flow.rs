@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::Names;
 use super::dataflow::{Description, Point};
-use super::points_to::{Holder, is_shown, spell_all};
+use super::points_to::{Holder, seen_from, spell_all};
 use crate::analyses::Context;
 use crate::analyses::flow::{Flow, Graph};
 use crate::check::Plan;
@@ -16,19 +16,12 @@ use crate::pointsto::constraints::Location;
 pub struct GraphNames<'a> {
     names: &'a Names<'a>,
     context: Context<'a>,
-    /// Memory, and the function's own variables.
     holders: Vec<(&'a String, &'a Holder)>,
 }
 
 impl<'a> GraphNames<'a> {
     pub fn new(names: &'a Names<'a>, context: Context<'a>, holders: &'a BTreeMap<String, Holder>) -> Self {
-        let is_here = |(_, holder): &(&String, &Holder)| {
-            let mut owners =
-                holder.values.iter().map(|it| it.0).chain(holder.slots.iter().map(|it| it.function));
-            is_shown(context.points_to, holder)
-                && (!holder.cells.is_empty() || owners.any(|it| it == context.function))
-        };
-        Self { names, context, holders: holders.iter().filter(is_here).collect() }
+        Self { names, context, holders: seen_from(context.points_to, context.function, holders) }
     }
 
     pub fn describe(&self, flow: &Flow, state: &Lift<Graph>) -> Description {

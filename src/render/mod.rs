@@ -12,6 +12,7 @@ pub mod expressions;
 mod fields;
 pub mod flow;
 pub mod hasse;
+pub mod line_graph;
 mod names;
 pub mod normalize;
 pub mod points_to;

@@ -79,6 +79,19 @@ impl PointsToReport {
     }
 }
 
+/// Memory, and the function's own variables.
+pub fn seen_from<'a>(
+    points_to: &PointsTo,
+    function: FuncId,
+    holders: &'a BTreeMap<String, Holder>,
+) -> Vec<(&'a String, &'a Holder)> {
+    let is_here = |(_, holder): &(&String, &Holder)| {
+        let mut owners = holder.values.iter().map(|it| it.0).chain(holder.slots.iter().map(|it| it.function));
+        is_shown(points_to, holder) && (!holder.cells.is_empty() || owners.any(|it| it == function))
+    };
+    holders.iter().filter(is_here).collect()
+}
+
 pub fn is_shown(points_to: &PointsTo, holder: &Holder) -> bool {
     holder.is_pointer
         || holder.targets.iter().flat_map(|&it| points_to.locations(it)).any(|it| it != Location::EXTERNAL)

@@ -181,17 +181,17 @@ impl<'a> VariableNames<'a> {
     /// Without debug information: promoted locals, and the values and cells that are known.
     fn in_ir_terms<D: Spell>(&self, known: Option<&Known<D>>) -> BTreeMap<String, String> {
         let (Context { program, body, function, .. }, mut found) = (self.context, BTreeMap::new());
-        let slots = self.slots();
-        let values =
-            known.into_iter().flat_map(|known| known.0.iter()).filter(|(inst, _)| !body.promoted[**inst]);
-        for (inst, ty) in
-            slots.chain(values.map(|(&inst, _)| (inst, body.insts[inst].ty))).collect::<BTreeSet<_>>()
+        let slots = self.slots().map(|(slot, ty)| (Value::Inst(slot), ty));
+        let values = known
+            .into_iter()
+            .flat_map(|known| known.0.iter())
+            .map(|(&value, _)| value)
+            .filter(|it| !matches!(*it, Value::Inst(inst) if body.promoted[inst]));
+        for (own, ty) in
+            slots.chain(values.map(|value| (value, program.type_of(body, value)))).collect::<BTreeSet<_>>()
         {
-            let value = known.map(|known| known.0.get(&inst).copied());
-            found.insert(
-                self.names.value(function, Value::Inst(inst)),
-                spelled(value, Reading::of_ir(program, ty)),
-            );
+            let value = known.map(|known| known.0.get(&own).copied());
+            found.insert(self.names.value(function, own), spelled(value, Reading::of_ir(program, ty)));
         }
         for (cell, &value) in known.into_iter().flat_map(|known| known.1.iter()) {
             let Some(kind) = self.context.object_at(cell.address.base) else { continue };
@@ -230,7 +230,7 @@ impl VariableNames<'_> {
                     }
                     // Only a scalar is sure to be the whole of a value.
                     _ if !path.is_empty() => None,
-                    (Home::Promoted(slot), _) => known.0.get(&slot).copied(),
+                    (Home::Promoted(slot), _) => known.0.get(&Value::Inst(slot)).copied(),
                     (Home::Bound(id), Lift::Value(bound)) => values.value(known, *bound.get(&id)?),
                     _ => None,
                 });

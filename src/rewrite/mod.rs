@@ -6,11 +6,13 @@
 use cranelift_entity::SecondaryMap;
 use rayon::prelude::*;
 
+use crate::analyses::across::Across;
 use crate::analyses::constants::{Bits, Constants};
 use crate::analyses::{Context, Facts, loads};
-use crate::dataflow::{self, Solution};
+use crate::dataflow::Solution;
 use crate::ir::{Block, Change, FuncId, Inst, Replacement};
 use crate::lattice::Lift;
+use crate::pointsto::Depth;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
 pub enum Pass {
@@ -32,6 +34,9 @@ pub struct Edit {
     pub source: Option<Inst>,
 }
 
+/// How deep constants follow calls, unless the user says.
+pub const DEPTH: Depth = Depth(2);
+
 /// The edits of each function that has any, in program order.
 pub type Plan = Vec<(FuncId, Vec<Edit>)>;
 
@@ -43,19 +48,20 @@ impl Pass {
     }
 }
 
-pub fn plan(facts: &Facts, functions: &[FuncId], passes: &[Pass]) -> Plan {
-    let plans = functions.par_iter().map(|&function| (function, plan_function(facts.of(function), passes)));
+pub fn plan(facts: &Facts, functions: &[FuncId], passes: &[Pass], depth: Depth) -> Plan {
+    let across = Across::new(facts, depth);
+    let plans =
+        functions.par_iter().map(|&function| (function, plan_function(facts.of(function), &across, passes)));
     plans.filter(|(_, edits)| !edits.is_empty()).collect()
 }
 
-fn plan_function(context: Context, passes: &[Pass]) -> Vec<Edit> {
+fn plan_function(context: Context, across: &Across, passes: &[Pass]) -> Vec<Edit> {
     let body = context.body;
     // Splitting a coroutine depends on the shape that the front end gave it.
     if body.coroutine {
         return Vec::new();
     }
-    let (numbering, redundant) = loads::find(context);
-    let constants = dataflow::solve(Constants::new(context, &numbering), body);
+    let ((_, redundant), constants) = (across.loads(context.function), across.solve(context.function));
     let mut edits: Vec<Edit> =
         body.blocks.keys().flat_map(|block| fold_block(context, &constants, block)).collect();
     edits.retain(|edit| passes.contains(&edit.pass));
@@ -65,7 +71,7 @@ fn plan_function(context: Context, passes: &[Pass]) -> Vec<Edit> {
     let is_dropped = |inst: Inst| {
         passes.contains(&Pass::Branches) && constants.inflow(body.insts[inst].block) == Lift::Bottom
     };
-    for loads::Redundant { load, with, source } in redundant {
+    for &loads::Redundant { load, with, source } in redundant {
         let pass = if matches!(with, Replacement::Twin(_)) { Pass::Loads } else { Pass::Forwarding };
         if passes.contains(&pass) && !folded[load] && !is_dropped(load) {
             edits.push(Edit { pass, change: Change::Replace { inst: load, with }, source: Some(source) });

@@ -121,12 +121,19 @@ fn no_run_of_a_test_program_leaves_the_graph() {
         for difference in report["differences"].as_array().unwrap() {
             let [seen, mop] = ["observed", "mop"].map(|key| objects(&difference[key]));
             let is_claimed = |seen: &&str| mop.iter().any(|it| seen.starts_with(it) || *it == "external");
-            assert!(seen.iter().all(is_claimed), "{source}: {difference}");
+            // A pointer past the end of an object is seen in its neighbour.
+            let may_be_past = difference["mop"].as_str().unwrap_or_default().contains(['+', '[']);
+            assert!(
+                seen.iter().filter(|it| !is_claimed(it)).count() <= usize::from(may_be_past),
+                "{source}: {difference}"
+            );
         }
     });
 }
 
 #[test]
-fn a_graph_needs_a_line() {
-    Folder::with_textbook("update.c").irflow("points-to a.c --flow-sensitive").refused(&["--at"]);
+fn the_join_over_paths_needs_a_line_and_no_contexts() {
+    let folder = Folder::with_textbook("update.c");
+    folder.irflow("points-to a.c --solution mop").refused(&["--at"]);
+    folder.irflow("points-to a.c --solution mop --at 12 --context 1").refused(&["--context"]);
 }

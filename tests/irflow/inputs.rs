@@ -90,7 +90,7 @@ fn a_source_whose_name_looks_like_an_option() {
     let folder = Folder::new();
     for name in ["-o.c", "@flags.c"] {
         folder.write(name, "static int x; int *const p = &x;");
-        assert!(folder.irflow(&format!("points-to -- {name}")).ok().contains("{x}"));
+        assert!(folder.irflow(&format!("normalize -- {name}")).ok().contains("p = &x"));
     }
 }
 

@@ -12,7 +12,8 @@ use imbl::ordmap::DiffItem;
 
 use crate::ir::Inst;
 use crate::lattice::Lattice;
-use crate::pointsto::constraints::{Location, Node, ObjectId};
+use crate::pointsto::constraints::{Location, Node};
+use crate::pointsto::slots::Slot;
 
 pub type Locations = Arc<BTreeSet<Location>>;
 
@@ -25,9 +26,6 @@ pub enum Name {
     /// A promoted local, by its `alloca`.
     Local(Inst),
 }
-
-/// The word of an object at an offset, or with `None` all its other bytes.
-pub type Slot = (ObjectId, Option<i32>);
 
 /// What one function's own values point to, and what memory does.
 pub type Graph = (Edges<Name>, Edges<Slot>);

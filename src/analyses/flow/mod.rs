@@ -4,6 +4,8 @@
 //! may point to, and replaces them only if that is one single cell. A direct call takes its effect from
 //! the callee's exit, joined over all its calls. Anything else that may write an object, a barrier
 //! included, puts it back to what Andersen's analysis says.
+//!
+//! This is the textbook form: it shows MOP and the worklist, and is the sparse engine's oracle.
 
 mod graph;
 mod layout;
@@ -13,7 +15,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 pub use self::graph::Graph;
-use self::graph::{Edges, Name, Slot};
+use self::graph::{Edges, Name};
 pub use self::layout::Layout;
 use self::layout::Tracking;
 pub use self::summaries::Summaries;
@@ -23,6 +25,7 @@ use crate::ir::{Block, Inst, Op, Site, Value};
 use crate::lattice::Lift;
 use crate::pointsto::constraints::{Form, Location, Node, ObjectId, Term};
 use crate::pointsto::offsets::Region;
+use crate::pointsto::slots::Slot;
 
 pub struct Flow<'a> {
     context: Context<'a>,
@@ -41,16 +44,15 @@ impl Analysis for Flow<'_> {
     }
 
     fn boundary(&self) -> Self::State {
-        let entry = self.summaries.and_then(|it| it.entries[self.context.function].value().cloned());
+        let entry = self.summaries.map(|it| it.entries[self.context.function].clone());
         Lift::Value((Edges::default(), entry.unwrap_or_default()))
     }
 
     fn transfer(&self, state: &mut Self::State, inst: Inst) {
         let Lift::Value(graph) = state else { return };
         let op = &self.context.body.insts[inst].op;
-        if !self.overwrite(graph, inst) {
-            *state = Lift::Bottom;
-        } else if !op.is_phi() {
+        self.overwrite(graph, inst);
+        if !op.is_phi() {
             self.apply(graph, self.forms(inst));
             if let Op::WriteLocal { slot, .. } = *op {
                 graph.0.set(Name::Local(slot), Some(self.value(graph, Value::Inst(inst)).into()));
@@ -78,8 +80,6 @@ impl Analysis for Flow<'_> {
 
 impl<'a> Flow<'a> {
     pub fn new(context: Context<'a>, layout: &'a Layout<'a>, summaries: Option<&'a Summaries>) -> Self {
-        // No call leads to the function, so the summaries know nothing of what it would be given or do.
-        let summaries = summaries.filter(|it| it.entries[context.function] != Lift::Bottom);
         Self { context, layout, summaries }
     }
 
@@ -157,8 +157,8 @@ impl<'a> Flow<'a> {
         }
     }
 
-    /// Drops what an instruction makes untrue. Returns whether any execution gets past it.
-    fn overwrite(&self, graph: &mut Graph, inst: Inst) -> bool {
+    /// Drops what an instruction makes untrue.
+    fn overwrite(&self, graph: &mut Graph, inst: Inst) {
         let Context { program, points_to, mod_ref, function, body, .. } = self.context;
         match body.insts[inst].op {
             Op::Alloca { .. } if body.promoted[inst] => graph.0.set(Name::Local(inst), Some(Arc::default())),
@@ -167,49 +167,42 @@ impl<'a> Flow<'a> {
                     points_to.locations(points_to.targets(function, Value::Inst(inst))).map(|it| it.object);
                 let slots = own
                     .filter(|&object| mod_ref.is_single(object))
-                    .flat_map(|object| self.layout.slots(object));
+                    .flat_map(|object| self.layout.slots.of(object));
                 slots.for_each(|slot| graph.1.set(slot, Some(Arc::default())));
             }
             ref op @ Op::Store { pointer, value, .. } if op.is_plain_store() => {
-                return body.null_is_valid
-                    || self.update_strongly(graph, pointer, program.size_of(body, value));
+                if !body.null_is_valid {
+                    self.update_strongly(graph, pointer, program.size_of(body, value));
+                }
             }
             Op::Lifetime { .. } => {}
             // An exception has skipped the callee's exit.
             Op::Runtime(_) => graph.1 = Edges::default(),
-            _ => return self.take_effect(&mut graph.1, inst),
+            _ => self.take_effect(&mut graph.1, inst),
         }
-        true
     }
 
-    /// A pointer with no target is null. To go on as if nothing was written would not be monotone.
-    fn update_strongly(&self, graph: &mut Graph, pointer: Value, size: u32) -> bool {
-        let targets = Vec::from_iter(self.value(graph, pointer));
-        if let [Location { object, offset }] = targets[..]
-            && let Some(start) = offset
-                .exact()
-                .filter(|_| self.context.mod_ref.is_single(object) && size != crate::ir::UNKNOWN_SIZE)
-        {
-            self.layout.clear(&mut graph.1, object, start, size);
-        }
-        !targets.is_empty()
-    }
-
-    fn take_effect(&self, memory: &mut Edges<Slot>, inst: Inst) -> bool {
-        let (writes, unknown) = (&self.context.mod_ref.writes, Edges::default());
-        let exit = match summaries::callee(self.context, inst).zip(self.summaries) {
-            Some((callee, summaries)) if let Lift::Value(exit) = &summaries.exits[callee] => exit,
-            Some(_) => return false,
-            None => &unknown,
+    /// A pointer with no target yet may get any one of Andersen's. To leave those alone would not be monotone.
+    fn update_strongly(&self, graph: &mut Graph, pointer: Value, size: u32) {
+        let Context { points_to, mod_ref, function, .. } = self.context;
+        let targets = match Vec::from_iter(self.value(graph, pointer))[..] {
+            [] => points_to.locations(points_to.targets(function, pointer)).collect(),
+            [only] => vec![only],
+            _ => Vec::new(),
         };
-        let Some(touch) = writes.of(self.context.function, inst) else { return true };
+        for Location { object, offset } in targets.into_iter().filter(|it| mod_ref.is_single(it.object)) {
+            self.layout.clear(&mut graph.1, object, Region::new(offset, size));
+        }
+    }
+
+    fn take_effect(&self, memory: &mut Edges<Slot>, inst: Inst) {
+        let (writes, unknown) = (&self.context.mod_ref.writes, Edges::default());
+        let Some(touch) = writes.of(self.context.function, inst) else { return };
+        let exit = summaries::callee(self.context, inst).zip(self.summaries);
+        let exit = exit.map_or(&unknown, |(callee, summaries)| &summaries.exits[callee]);
         let touched =
             memory.0.keys().chain(exit.0.keys()).filter(|(object, _)| writes.meets_object(touch, *object));
-        touched
-            .copied()
-            .collect::<Vec<_>>()
-            .into_iter()
-            .for_each(|slot| memory.set(slot, exit.0.get(&slot).cloned()));
-        true
+        let touched: Vec<Slot> = touched.copied().collect();
+        touched.into_iter().for_each(|slot| memory.set(slot, exit.0.get(&slot).cloned()));
     }
 }

@@ -5,13 +5,14 @@ use std::collections::BTreeSet;
 use cranelift_entity::SecondaryMap;
 
 use super::Flow;
-use super::graph::{Edges, Graph, Slot};
+use super::graph::{Edges, Graph};
 use super::layout::{Layout, Tracking};
 use crate::analyses::{Context, Facts};
 use crate::dataflow::{Analysis, solve};
 use crate::ir::{FuncId, Inst, Op};
 use crate::lattice::{Lattice, Lift};
 use crate::pointsto::constraints::{Form, Location, Node, ObjectKind, Term};
+use crate::pointsto::slots::Slot;
 
 /// In instructions, and slots carried over calls. It stands for a few seconds.
 const BUDGET: usize = 20_000_000;
@@ -19,8 +20,8 @@ const BUDGET: usize = 20_000_000;
 #[derive(Default)]
 pub struct Summaries {
     /// Memory where each function starts and where it returns.
-    pub(super) entries: SecondaryMap<FuncId, Lift<Edges<Slot>>>,
-    pub(super) exits: SecondaryMap<FuncId, Lift<Edges<Slot>>>,
+    pub(super) entries: SecondaryMap<FuncId, Edges<Slot>>,
+    pub(super) exits: SecondaryMap<FuncId, Edges<Slot>>,
     /// Parameters and results.
     pub(super) nodes: SecondaryMap<Node, BTreeSet<Location>>,
 }
@@ -38,7 +39,7 @@ pub(super) fn callee(context: Context, inst: Inst) -> Option<FuncId> {
     let (body, callee) = (context.body, called(context, inst)?);
     let is_plain =
         matches!(&body.insts[inst].op, Op::Call(call) if !call.returns_twice && call.bundled.is_empty());
-    let is_ours = context.points_to.constraints().procedures[callee].as_ref().is_some_and(|it| !it.outside);
+    let is_ours = context.points_to.constraints().is_ours(callee);
     (is_plain && is_ours && inst != body.terminator(body.insts[inst].block)).then_some(callee)
 }
 
@@ -52,16 +53,15 @@ impl Summaries {
     pub fn new(facts: &Facts, layout: &Layout) -> Option<Self> {
         let (mut this, mut spent) = (Self::at_start(facts, layout), 0);
         let mut callers = SecondaryMap::<FuncId, BTreeSet<FuncId>>::new();
-        let mut work: BTreeSet<FuncId> =
-            this.entries.iter().filter(|(_, it)| **it != Lift::Bottom).map(|(id, _)| id).collect();
+        let mut work: BTreeSet<FuncId> = facts.program.bodies().map(|(function, _)| function).collect();
         while let Some(function) = work.pop_first() {
             for news in this.visit(facts.of(function), layout, &mut spent) {
                 let (changed, affected) = match news {
                     News::Entry(callee, memory) => {
                         callers[callee].insert(function);
-                        (this.entries[callee].join(&Lift::Value(memory)), Some(callee))
+                        (this.entries[callee].join(&memory), Some(callee))
                     }
-                    News::Exit(memory) => (this.exits[function].join(&Lift::Value(memory)), None),
+                    News::Exit(memory) => (this.exits[function].join(&memory), None),
                     News::Node(callee, node, targets) => {
                         let before = this.nodes[node].len();
                         this.nodes[node].extend(targets);
@@ -81,17 +81,24 @@ impl Summaries {
         Some(this)
     }
 
-    /// A function whose address is taken can start in any state, and `main` starts with the initialisers.
-    fn at_start(&Facts { program, points_to, ref mod_ref, .. }: &Facts, layout: &Layout) -> Self {
-        let (mut this, mut memory) = (Self::default(), Edges::default());
+    /// `main` starts with the initialisers. One whose address is taken, or that is never called, can start
+    /// in any state.
+    fn at_start(facts @ &Facts { program, points_to, ref mod_ref, .. }: &Facts, layout: &Layout) -> Self {
+        let (mut this, mut least) = (Self::default(), Edges::default());
+        let slots = points_to.objects().keys().flat_map(|object| layout.slots.of(object));
+        slots.for_each(|slot| least.set(slot, Some(Default::default())));
+        for (function, body) in program.bodies() {
+            this.exits[function] = least.clone();
+            let callees = body.reachable_insts().filter_map(|(inst, _)| called(facts.of(function), inst));
+            callees.for_each(|callee| this.entries[callee] = least.clone());
+        }
         // Constructors have run by then, as if at a barrier.
-        let untouched = points_to
-            .objects()
+        let mut memory = least.clone();
+        let touched = least
+            .0
             .keys()
-            .filter(|&object| !mod_ref.writes.meets_object(mod_ref.writes.barrier(), object));
-        untouched
-            .flat_map(|object| layout.slots(object))
-            .for_each(|slot| memory.set(slot, Some(Default::default())));
+            .filter(|(object, _)| mod_ref.writes.meets_object(mod_ref.writes.barrier(), *object));
+        touched.for_each(|&slot| memory.set(slot, None));
         for statement in &points_to.constraints().statements {
             if let Form::Init { object, region, value } = statement.form {
                 layout.write(
@@ -102,11 +109,11 @@ impl Summaries {
                 );
             }
         }
-        program.main().into_iter().for_each(|main| this.entries[main] = Lift::Value(memory.clone()));
+        program.main().into_iter().for_each(|main| this.entries[main] = memory.clone());
         for object in points_to.objects().values() {
             match object.kind {
                 ObjectKind::Function(id) if program.functions[id].body.is_some() => {
-                    this.entries[id] = Lift::Value(Edges::default())
+                    this.entries[id] = Edges::default()
                 }
                 _ => {}
             }

@@ -3,6 +3,8 @@
 mod observed;
 mod study;
 
+use std::cell::LazyCell;
+
 use clap::ValueEnum;
 
 pub use self::observed::Observed;
@@ -10,6 +12,7 @@ use self::study::{Examined, Shape};
 pub use self::study::{Solving, Study};
 use super::Outcome;
 use super::session::Common;
+use crate::analyses::across::Across;
 use crate::analyses::available::Available;
 use crate::analyses::busy::Busy;
 use crate::analyses::constants::Bits;
@@ -95,7 +98,7 @@ impl Dataflow {
             (session.progress.step("mod/ref", || Facts::new(program, &points_to)), Names::new(program));
         let mut study = Study::new(&session, &facts, &names, &self.solving, self.all)?;
         match self.analysis {
-            Kind::Constants => values::<Bits>(study),
+            Kind::Constants => constants(study),
             Kind::Sign => values::<Sign>(study),
             Kind::Parity => values::<Parity>(study),
             Kind::Zero => values::<Zeroness>(study),
@@ -110,22 +113,37 @@ impl Dataflow {
     }
 }
 
+fn constants(mut study: Study) -> Result<Outcome> {
+    let (session, facts, names) = (study.session, study.facts, study.shape.names);
+    let across = session.progress.step("calls", || Across::new(facts, session.settings.context));
+    session.note_limit("merged the constants of calling contexts", &across.merged);
+    observe_values::<Bits>(&mut study)?.finish(|shape, context| {
+        let (analysis, starts) = (across.analysis(context.function), across.starts(context.function));
+        let words = LazyCell::new(|| VariableNames::new(names, context, analysis.numbering));
+        shape.examine_apart(context, (&analysis, &starts), false, |state, point| {
+            words.describe(&analysis, state, point)
+        })
+    })
+}
+
 fn values<D: Spell>(mut study: Study) -> Result<Outcome> {
+    observe_values::<D>(&mut study)?.finish(|shape, context| {
+        let (numbering, _) = loads::find(context);
+        let (analysis, words) = (
+            Values::<D>::new(context, &numbering),
+            LazyCell::new(|| VariableNames::new(shape.names, context, &numbering)),
+        );
+        shape.examine(context, &analysis, false, |state, point| words.describe(&analysis, state, point))
+    })
+}
+
+fn observe_values<'a, 'b, D: Spell>(study: &'a mut Study<'b>) -> Result<&'a Study<'b>> {
     let names = study.shape.names;
     let sources = |context: Context, points: &[_]| {
         let words = VariableNames::new(names, context, &loads::find(context).0);
         points.iter().map(|&point| words.sources(point)).collect()
     };
-    study.observe(|study| Observed::samples(study, sources, |_, samples| joined::<D>(samples)))?.finish(
-        |shape, context| {
-            let (numbering, _) = loads::find(context);
-            let (analysis, words) = (
-                Values::<D>::new(context, &numbering),
-                std::cell::LazyCell::new(|| VariableNames::new(names, context, &numbering)),
-            );
-            shape.examine(context, &analysis, false, |state, point| words.describe(&analysis, state, point))
-        },
-    )
+    study.observe(|study| Observed::samples(study, sources, |_, samples| joined::<D>(samples)))
 }
 
 fn of_variables(shape: &Shape, context: Context, kind: Kind) -> Result<Examined, OverBudget> {

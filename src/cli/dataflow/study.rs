@@ -9,7 +9,7 @@ use crate::cli::select::At;
 use crate::cli::session::Session;
 use crate::cli::{Outcome, output};
 use crate::dataflow::{
-    Analysis, Direction, OverBudget, Solution, Step, follow, join_paths, solve, solve_watched,
+    Analysis, Direction, OverBudget, Solution, Step, follow, join_paths, solve, solve_apart, solve_watched,
 };
 use crate::error::{Error, Result};
 use crate::ir::{Body, FuncId, Line};
@@ -203,8 +203,19 @@ impl Shape<'_> {
     /// For a `distributive` analysis the fixpoint is the join over all paths (Kildall 1973).
     pub fn examine<A: Analysis>(
         &self,
-        Context { function, body, .. }: Context,
+        context: Context,
         analysis: &A,
+        distributive: bool,
+        describe: impl Fn(&A::State, Point) -> Description,
+    ) -> Result<Examined, OverBudget> {
+        self.examine_apart(context, (analysis, &[]), distributive, describe)
+    }
+
+    /// With several `starts`, the fixpoint is found for each. The other solutions start from their join.
+    pub fn examine_apart<A: Analysis>(
+        &self,
+        Context { function, body, .. }: Context,
+        (analysis, starts): (&A, &[A::State]),
         distributive: bool,
         describe: impl Fn(&A::State, Point) -> Description,
     ) -> Result<Examined, OverBudget> {
@@ -248,6 +259,7 @@ impl Shape<'_> {
                     .into_iter()
                     .for_each(|culprit| examined.comparison.blame(self.names, function, culprit));
             }
+            Kind::Mfp if starts.len() > 1 => examined.states = show(&solve_apart(analysis, body, starts)),
             Kind::Mfp => examined.states = show(&fixpoint),
             Kind::Mop => examined.states = show(&all_paths()?),
             Kind::Observed => examined.states = observed.unwrap_or_default(),

@@ -56,7 +56,11 @@ impl BodyLifter<'_> {
     fn params(&mut self, function: RawValue, body: &mut Body) {
         for (raw, index) in function.params().zip(0..) {
             let by_value = self.lifter.module.by_value_size(raw, index);
-            body.params.push(Param { ty: self.lifter.ty(raw.ty()), by_value });
+            body.params.push(Param {
+                ty: self.lifter.ty(raw.ty()),
+                by_value,
+                no_alias: function.param_has(index, "noalias"),
+            });
             body.value_names.extend(raw.name().map(|name| (Value::Param(index), name.into())));
         }
     }

@@ -37,9 +37,15 @@ static void replaceAll(ArrayRef<Replacement> replacements, Orphans &orphans) {
     for (auto [edit, value] : zip(replacements, values)) {
         auto *inst = unwrap<Instruction>(edit.inst);
         if (edit.merges && value == unwrap(edit.value)) patchReplacementInstruction(inst, value);
-        inst->replaceAllUsesWith(value);
+        auto *call = dyn_cast<CallInst>(inst);
+        if (!call || !call->isMustTailCall()) inst->replaceAllUsesWith(value);
     }
-    for (const Replacement &edit : replacements) erase(*unwrap<Instruction>(edit.inst), orphans);
+    for (const Replacement &edit : replacements) {
+        auto *inst = unwrap<Instruction>(edit.inst);
+        // A call stays for what else it does.
+        if (isa<CallBase>(inst)) orphans.emplace_back(inst);
+        else erase(*inst, orphans);
+    }
 }
 
 static void redirect(Instruction &terminator, BasicBlock *target, Orphans &orphans) {

@@ -10,8 +10,9 @@ use crate::pointsto::markers::Marker;
 const FORWARDED_ARGUMENTS: usize = 64;
 
 impl<'a> Normalizer<'a> {
-    pub(super) fn procedure(&self, function: FuncId) -> &Procedure {
-        self.out.constraints.procedures[function].as_ref().expect("procedures are declared first")
+    /// Of the current function.
+    pub(super) fn procedure(&self) -> &Procedure {
+        self.out.constraints.procedures[self.instance()].as_ref().expect("procedures are declared first")
     }
 
     pub(super) fn declare_procedure(&mut self, function: FuncId) {
@@ -20,24 +21,25 @@ impl<'a> Normalizer<'a> {
             self.world.is_final(&declared.linkage) && (self.world.closed || !declared.attributes.inexact);
         let outside = !is_final || declared.attributes.naked || self.program.body(function).coroutine;
         let own = self.wrappers.first_allocation(function);
-        self.new_procedure(
-            function,
-            own.map(|inst| Origin { function: Some(function), inst: Some(inst) }),
-            outside,
-        );
+        let allocates = own.map(|inst| Origin { function: Some(function), inst: Some(inst) });
+        self.new_procedure(Instance::of(function), allocates, outside);
+        for instance in self.contexts.instances(function).filter(|&it| it != Instance::of(function)) {
+            self.new_procedure(instance, allocates, outside);
+        }
     }
 
     /// `allocates` is where the objects that it makes for callers outside come from.
-    fn new_procedure(&mut self, id: FuncId, allocates: Option<Origin>, outside: bool) {
+    fn new_procedure(&mut self, instance: Instance, allocates: Option<Origin>, outside: bool) {
+        let id = self.contexts.function(instance);
         let function = &self.program.functions[id];
-        self.origin = Origin { function: Some(id), inst: None };
+        (self.origin, self.instance) = (Origin { function: Some(id), inst: None }, Some(instance));
         let param = |(index, &ty)| self.new_words(ty, |lane| Role::Value(id, Value::Param(index), lane));
         let params = (0..).zip(&function.param_types).map(param).collect();
         let varargs = function.variadic.then(|| self.node(Role::Temporary));
         let result = self.new_words(function.returns, |lane| Role::Result(id, lane));
         let names = allocates
             .map(|origin| (self.node(Role::Names(id)), self.tentative_object(origin, Term::NOTHING)));
-        self.out.constraints.procedures[id] =
+        self.out.constraints.procedures[instance] =
             Some(Procedure { params, varargs, result, names, needs: 0, outside });
     }
 
@@ -48,8 +50,9 @@ impl<'a> Normalizer<'a> {
         }
         for (function, body) in self.program.bodies().filter(|&(id, _)| self.function_addresses[id].is_some())
         {
-            if let Some(procedure) =
-                self.out.constraints.procedures[function].as_mut().filter(|found| !found.outside)
+            if let Some(procedure) = self.out.constraints.procedures[Instance::of(function)]
+                .as_mut()
+                .filter(|found| !found.outside)
             {
                 procedure.needs = used_params(body);
             }
@@ -65,12 +68,12 @@ impl<'a> Normalizer<'a> {
         let model = self.world.model(id).filter(fits);
         let allocates = model.is_some_and(|model| model.returns_new());
         self.new_procedure(
-            id,
+            Instance::of(id),
             allocates.then_some(Origin { function: Some(id), inst: None }),
             model.is_none(),
         );
         let Some(model) = model else { return self.effect(Effect::Unknown) };
-        let Procedure { params, varargs, result, names, .. } = self.procedure(id).clone();
+        let Procedure { params, varargs, result, names, .. } = self.procedure().clone();
         let arguments = params.into_iter().chain(varargs.map(|node| Term::of(node).into()));
         let operands: Vec<_> =
             arguments.map(|words| Operand { term: self.merged(words), value: None }).collect();
@@ -103,22 +106,30 @@ impl<'a> Normalizer<'a> {
     }
 
     pub(super) fn call_through(&mut self, callee: Term, arguments: Arguments, via: Option<FuncId>) -> CallId {
-        let id =
-            self.out.constraints.calls.push(IndirectCall { callee, arguments, origin: self.origin, via });
+        let instances = self.origin.inst.map(|inst| self.contexts.callees(self.instance(), inst).to_vec());
+        let instances = instances.unwrap_or_default();
+        let id = self.out.constraints.calls.push(IndirectCall {
+            callee,
+            arguments,
+            origin: self.origin,
+            via,
+            instances,
+        });
         self.emit(Form::Call(id));
         id
     }
 
     fn direct_call(&mut self, callee: FuncId, call: &Call) -> Words {
         let (arguments, result) = self.arguments(call, self.wrappers.is_wrapper(callee));
+        let instance = self.contexts.callee(self.instance(), self.site().inst, callee);
         let procedure =
-            self.out.constraints.procedures[callee].take().expect("procedures are declared first");
+            self.out.constraints.procedures[instance].take().expect("procedures are declared first");
         procedure.bind(&arguments, &mut |to, from| self.copy(to, from));
         self.effect(Effect::Calls(callee));
         if procedure.outside {
             self.effect(Effect::Unknown);
         }
-        self.out.constraints.procedures[callee] = Some(procedure);
+        self.out.constraints.procedures[instance] = Some(procedure);
         result
     }
 
@@ -200,8 +211,7 @@ impl<'a> Normalizer<'a> {
 
     /// If the current call allocates for the callers of its function: their names for the object.
     fn forwarded_names(&self) -> Option<Node> {
-        let (names, _) =
-            self.procedure(self.function()).names.filter(|_| self.wrappers.forwards(self.site()))?;
+        let (names, _) = self.procedure().names.filter(|_| self.wrappers.forwards(self.site()))?;
         Some(names)
     }
 
@@ -213,10 +223,10 @@ impl<'a> Normalizer<'a> {
 
     /// A wrapper returns what it allocates unnamed, so that each caller gets only its own object.
     pub(super) fn wrapper_returns(&mut self, function: FuncId) {
-        for (value, offset) in self.wrappers.take_returns(function) {
+        for (value, offset) in self.wrappers.returns(function) {
             let unnamed = if let Value::Inst(inst) = value { self.unnamed.get(&inst).copied() } else { None };
             let term = unnamed.unwrap_or_else(|| self.term(value));
-            self.flow(term.moved(offset).into(), self.procedure(function).result);
+            self.flow(term.moved(offset).into(), self.procedure().result);
         }
     }
 }

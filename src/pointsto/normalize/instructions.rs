@@ -8,16 +8,16 @@ use crate::pointsto::constraints::*;
 use crate::pointsto::offsets::Offset;
 
 impl<'a> Normalizer<'a> {
-    pub(super) fn body(&mut self, function: FuncId, body: &'a Body) {
-        self.origin = Origin { function: Some(function), inst: None };
+    pub(super) fn body(&mut self, instance: Instance, body: &'a Body) {
+        let function = self.contexts.function(instance);
+        (self.origin, self.instance) = (Origin { function: Some(function), inst: None }, Some(instance));
         (self.unnamed, self.varargs_address) = Default::default();
-        self.out.functions[function].insts = vec![Words::NOTHING; body.insts.len()];
+        self.out.values[instance].insts = vec![Words::NOTHING; body.insts.len()];
         self.params(function, body);
         let mut phis = Vec::new();
         for (inst, data) in body.reachable_insts() {
             self.origin.inst = Some(inst);
-            self.out.functions[function].insts[inst.index()] =
-                self.instruction(Site { function, inst }, body);
+            self.out.values[instance].insts[inst.index()] = self.instruction(Site { function, inst }, body);
             phis.extend(data.op.is_phi().then_some(inst));
         }
         phis.into_iter().for_each(|phi| self.connect_phi(phi, body));
@@ -41,10 +41,14 @@ impl<'a> Normalizer<'a> {
         self.origin.function.expect("a function is being normalised")
     }
 
+    pub(super) fn instance(&self) -> Instance {
+        self.instance.expect("a function is being normalised")
+    }
+
     pub(super) fn words(&mut self, value: Value) -> Words {
         match value {
             Value::Const(constant) => self.constant(constant),
-            _ => self.out.words(self.function(), value).unwrap_or(Words::NOTHING),
+            _ => self.out.words_in(self.instance(), value),
         }
     }
 
@@ -71,7 +75,7 @@ impl<'a> Normalizer<'a> {
     }
 
     fn params(&mut self, function: FuncId, body: &Body) {
-        let mut params = self.procedure(function).params.clone();
+        let mut params = self.procedure().params.clone();
         for (index, (words, param)) in (0..).zip(params.iter_mut().zip(&body.params)) {
             if let Some(size) = param.by_value {
                 let own = self.allocate(ObjectKind::ByValue(function, index), Some(size.into()));
@@ -79,7 +83,8 @@ impl<'a> Normalizer<'a> {
                 *words = own.into();
             }
         }
-        self.out.functions[function].params = params;
+        let instance = self.instance();
+        self.out.values[instance].params = params;
     }
 
     fn instruction(&mut self, site: Site, body: &'a Body) -> Words {
@@ -126,7 +131,7 @@ impl<'a> Normalizer<'a> {
             Op::VaArg { list } => self.va_arg(list),
             Op::Return(Some(value)) if !self.wrappers.is_wrapper(site.function) => {
                 let words = self.words(value);
-                self.flow(words, self.procedure(site.function).result);
+                self.flow(words, self.procedure().result);
                 Words::NOTHING
             }
             Op::Fence | Op::Lifetime { .. } | Op::Return(_) | Op::Branch { .. } | Op::Jump { .. } => {

@@ -124,7 +124,9 @@ impl<'a> Application<'a, '_> {
 
     /// Writing an object that did not exist before changes nothing that was known.
     fn wrote(&mut self, spelled: &Pointer, pointer: Term, size: u32) {
-        if *spelled != Pointer::New {
+        if *spelled == Pointer::New {
+            self.to.out.prefilled.push(pointer);
+        } else {
             self.overwrote(pointer, size);
         }
     }

@@ -10,6 +10,7 @@ mod calls;
 mod formats;
 mod instructions;
 mod library;
+mod merge;
 mod symbols;
 mod varargs;
 mod wrappers;
@@ -19,6 +20,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::wrappers::Wrappers;
 use super::constraints::*;
+use super::contexts::Contexts;
 use super::models::HeapUse;
 use super::offsets::Offset;
 use super::world::World;
@@ -41,7 +43,11 @@ pub struct Normalized {
     pub heap_uses: SecondaryMap<FuncId, Option<HeapUse>>,
     /// The calls that allocate for the callers of their function.
     pub forwarded: FxHashSet<Site>,
-    functions: SecondaryMap<FuncId, Values>,
+    /// New objects that a library function fills, which is no write to mod/ref.
+    pub prefilled: Vec<Term>,
+    values: SecondaryMap<Instance, Values>,
+    /// For a function with contexts: the union over them.
+    merged: SecondaryMap<FuncId, Option<Values>>,
     constants: SecondaryMap<ConstId, Option<Words>>,
 }
 
@@ -54,9 +60,17 @@ struct Values {
 impl Normalized {
     /// `None` for a constant that no instruction uses as a value.
     pub fn words(&self, function: FuncId, value: Value) -> Option<Words> {
+        self.find(self.merged[function].as_ref().unwrap_or(&self.values[Instance::of(function)]), value)
+    }
+
+    pub fn words_in(&self, instance: Instance, value: Value) -> Words {
+        self.find(&self.values[instance], value).unwrap_or(Words::NOTHING)
+    }
+
+    fn find(&self, values: &Values, value: Value) -> Option<Words> {
         match value {
-            Value::Inst(inst) => self.functions[function].insts.get(inst.index()).copied(),
-            Value::Param(index) => self.functions[function].params.get(index as usize).copied(),
+            Value::Inst(inst) => values.insts.get(inst.index()).copied(),
+            Value::Param(index) => values.params.get(index as usize).copied(),
             Value::Const(constant) => self.constants[constant],
         }
     }
@@ -65,12 +79,16 @@ impl Normalized {
 struct Normalizer<'a> {
     program: &'a Program,
     world: &'a World<'a>,
+    contexts: &'a Contexts,
     /// Calls of undefined alias markers do nothing.
     markers: bool,
     wrappers: Wrappers,
     word: u32,
     out: Normalized,
     origin: Origin,
+    instance: Option<Instance>,
+    /// The first object of each kind, if there are contexts.
+    originals: FxHashMap<ObjectKind, ObjectId>,
     global_addresses: SecondaryMap<GlobalId, Option<Node>>,
     function_addresses: SecondaryMap<FuncId, Option<Node>>,
     fresh_address: Term,
@@ -83,15 +101,18 @@ struct Normalizer<'a> {
     varargs_address: Option<Term>,
 }
 
-pub fn normalize(program: &Program, world: &World, markers: bool) -> Normalized {
+pub fn normalize(program: &Program, world: &World, contexts: &Contexts, markers: bool) -> Normalized {
     let mut normalizer = Normalizer {
         program,
         world,
+        contexts,
         markers,
         wrappers: Wrappers::find(program, world),
         word: program.target.word,
         out: Normalized::default(),
         origin: Origin::default(),
+        instance: None,
+        originals: FxHashMap::default(),
         global_addresses: SecondaryMap::new(),
         function_addresses: SecondaryMap::new(),
         fresh_address: Term::NOTHING,
@@ -104,7 +125,10 @@ pub fn normalize(program: &Program, world: &World, markers: bool) -> Normalized 
     normalizer.errno_address = normalizer.address_of(ObjectId::ERRNO);
     program.bodies().for_each(|(function, _)| normalizer.declare_procedure(function));
     normalizer.symbols();
-    program.bodies().for_each(|(function, body)| normalizer.body(function, body));
+    for (function, body) in program.bodies() {
+        contexts.instances(function).for_each(|instance| normalizer.body(instance, body));
+        normalizer.merge_instances(function);
+    }
     normalizer.finish_procedures();
     for (id, function) in program.functions.iter() {
         normalizer.out.heap_uses[id] = world.model(id).and_then(|model| model.heap_use(&function.name));
@@ -114,7 +138,11 @@ pub fn normalize(program: &Program, world: &World, markers: bool) -> Normalized 
 
 impl Normalizer<'_> {
     fn emit(&mut self, form: Form) {
-        self.out.constraints.statements.push(Statement { form, origin: self.origin });
+        self.out.constraints.statements.push(Statement {
+            form,
+            origin: self.origin,
+            instance: self.instance,
+        });
     }
 
     fn effect(&mut self, effect: Effect) {
@@ -126,7 +154,12 @@ impl Normalizer<'_> {
     }
 
     fn new_object(&mut self, kind: ObjectKind, size: Option<u64>) -> ObjectId {
-        self.out.constraints.objects.push(Object { kind, size, constant: false })
+        let object = self.out.constraints.objects.push(Object { kind, size, constant: false });
+        if !self.contexts.is_empty() && kind != ObjectKind::Buffer {
+            let first = *self.originals.entry(kind).or_insert(object);
+            self.out.constraints.originals[object] = (first != object).then_some(first);
+        }
+        object
     }
 
     fn address_of(&mut self, object: ObjectId) -> Term {

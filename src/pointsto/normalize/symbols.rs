@@ -9,7 +9,7 @@ impl Normalizer<'_> {
     /// What the module holds before any code runs, and what the outside has of it.
     pub(super) fn symbols(&mut self) {
         let (program, world) = (self.program, self.world);
-        self.origin = Origin::default();
+        (self.origin, self.instance) = Default::default();
         self.declare_globals();
         for (id, global) in program.globals.iter() {
             let (Some(object), Some(initializer)) = (self.out.globals[id], global.initializer) else {
@@ -33,7 +33,7 @@ impl Normalizer<'_> {
             let words = self.constant(constant);
             self.escape(words);
         }
-        if let Some(main) = program.main().and_then(|main| self.out.constraints.procedures[main].clone()) {
+        if let Some(main) = program.main().and_then(|main| self.out.constraints.procedure_of(main).cloned()) {
             main.enter_from_outside(&mut |to, from| self.copy(to, from));
         }
     }

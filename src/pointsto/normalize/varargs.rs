@@ -48,7 +48,7 @@ impl Normalizer<'_> {
     }
 
     pub(super) fn own_varargs(&self) -> Term {
-        self.procedure(self.function()).varargs.map_or(Term::EXTERNAL, Term::of)
+        self.procedure().varargs.map_or(Term::EXTERNAL, Term::of)
     }
 
     fn varargs_area(&mut self) -> Term {

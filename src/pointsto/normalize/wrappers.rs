@@ -69,8 +69,8 @@ impl Wrappers {
     }
 
     /// Empty unless the function is a wrapper.
-    pub fn take_returns(&mut self, function: FuncId) -> Returns {
-        self.returns.remove(&function).filter(|_| self.is_wrapper(function)).unwrap_or_default()
+    pub fn returns(&self, function: FuncId) -> Returns {
+        self.returns.get(&function).filter(|_| self.is_wrapper(function)).cloned().unwrap_or_default()
     }
 }
 

@@ -66,11 +66,7 @@ impl Locations {
         if let Some(&known) = self.moves.get(&(set, by)) {
             return known;
         }
-        let mut numbers: Vec<u32> = self.sets.members(set).collect();
-        for number in numbers.iter_mut().filter(|number| **number > UNLISTED) {
-            *number = self.number(self.all[*number as usize].moved(by));
-        }
-        let moved = self.sets.of(&mut numbers);
+        let moved = self.mapped(set, |location| location.moved(by));
         self.moves.insert((set, by), moved);
         moved
     }
@@ -115,6 +111,25 @@ impl Locations {
         }
         numbered.locations.iter().for_each(|&number| self.escaped.insert(number));
         true
+    }
+
+    pub fn inherit_marks(&mut self, object: ObjectId, heir: ObjectId) {
+        self.objects[heir].full |= self.objects[object].full;
+        if self.has_escaped(object) {
+            self.mark_escaped(heir);
+        }
+    }
+
+    pub fn renamed(&mut self, set: Set, same: impl Fn(ObjectId) -> ObjectId) -> Set {
+        self.mapped(set, |location| Location { object: same(location.object), ..location })
+    }
+
+    fn mapped(&mut self, set: Set, map: impl Fn(Location) -> Location) -> Set {
+        let mut numbers: Vec<u32> = self.sets.members(set).collect();
+        for number in numbers.iter_mut().filter(|number| **number > UNLISTED) {
+            *number = self.number(map(self.all[*number as usize]));
+        }
+        self.sets.of(&mut numbers)
     }
 
     pub fn is_full(&self, object: ObjectId) -> bool {

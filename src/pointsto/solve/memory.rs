@@ -52,6 +52,12 @@ impl Memory {
         &self.objects[object].written
     }
 
+    pub fn fold(&mut self, object: ObjectId, into: ObjectId) {
+        let Cells { written, full, .. } = std::mem::take(&mut self.objects[object]);
+        self.objects[into].written.extend(written);
+        self.objects[into].full |= full;
+    }
+
     pub fn is_full(&self, object: ObjectId) -> bool {
         self.objects[object].full
     }

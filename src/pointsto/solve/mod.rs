@@ -11,17 +11,22 @@ mod cycles;
 mod locations;
 mod memory;
 mod rules;
+mod versions;
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BTreeSet, BinaryHeap};
 
+use bitvec::vec::BitVec;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 
 use self::locations::Locations;
 use self::memory::Memory;
 use self::rules::Use;
-use super::constraints::{CallId, Constraints, Form, Location, Node, ObjectId, Term};
+pub use self::versions::Moment;
+use self::versions::Versions;
+use super::constraints::{CallId, Constraints, Form, Location, Node, ObjectId, Statement, Term};
 use super::offsets::{Offset, Region};
+use super::order::Order;
 use super::reduce::{Aliases, reduce};
 use super::sets::Set;
 use crate::ir::FuncId;
@@ -66,12 +71,23 @@ pub struct Callees {
     pub external: bool,
 }
 
+/// What makes a run flow-sensitive.
+pub struct Staging<'a> {
+    pub order: Order<'a>,
+    /// Each asks what some regions hold at some moments, all joined.
+    pub questions: &'a [Vec<(ObjectId, Region, Moment)>],
+}
+
 pub struct Solution {
     aliases: Aliases,
     sets: SecondaryMap<Node, Set>,
     locations: Locations,
     memory: Memory,
     pub callees: SecondaryMap<CallId, Callees>,
+    /// One for each of the staging's questions.
+    answers: Vec<Node>,
+    /// The functions in which the budget ran out for following the order of statements.
+    pub unordered: BTreeSet<FuncId>,
     /// Whether a cycle that moves its pointers, or a limit, made the result coarser than the least one.
     #[cfg(test)]
     pub widened: bool,
@@ -89,6 +105,22 @@ impl Solution {
 
     pub fn has_escaped(&self, object: ObjectId) -> bool {
         self.locations.has_escaped(object)
+    }
+
+    pub fn answers(&self) -> impl Iterator<Item = Targets> {
+        self.answers.iter().map(|&node| self.targets(Term::of(node)))
+    }
+
+    /// Takes each object for the one that `same` gives, from here on.
+    pub fn fold(&mut self, objects: impl Iterator<Item = ObjectId>, same: impl Fn(ObjectId) -> ObjectId) {
+        for object in objects.filter(|&object| same(object) != object) {
+            self.memory.fold(object, same(object));
+            self.locations.inherit_marks(object, same(object));
+        }
+        let mut known = rustc_hash::FxHashMap::default();
+        for set in self.sets.values_mut() {
+            *set = *known.entry(*set).or_insert_with(|| self.locations.renamed(*set, &same));
+        }
     }
 
     /// What is written where in an object.
@@ -134,6 +166,7 @@ struct Solver<'a> {
     locations: Locations,
     memory: Memory,
     callees: SecondaryMap<CallId, Callees>,
+    versions: Option<Versions<'a>>,
     differences: Vec<(Node, Node)>,
     /// Objects that are marked, but whose contents or code the outside has yet to get.
     escaping: Vec<ObjectId>,
@@ -144,8 +177,16 @@ struct Solver<'a> {
     pace: cycles::Pace,
 }
 
-pub fn solve(constraints: &Constraints, limits: Limits) -> Solution {
-    let reduced = reduce(constraints);
+pub fn solve<'a>(constraints: &'a Constraints, limits: Limits, staging: Option<Staging<'a>>) -> Solution {
+    let is_ordered = |&Statement { form, origin, .. }: &Statement| match (form, &staging) {
+        (Form::Load { to, pointer, .. }, Some(staging)) => {
+            to != Node::EXTERNAL && origin.site().is_some_and(|site| staging.order.can_sharpen(site, pointer))
+        }
+        _ => false,
+    };
+    let ordered: BitVec = constraints.statements.iter().map(is_ordered).collect();
+    let (reduced, questions) =
+        (reduce(constraints, &ordered), staging.as_ref().map_or(&[][..], |it| it.questions));
     let mut solver = Solver {
         constraints,
         aliases: reduced.aliases,
@@ -155,6 +196,7 @@ pub fn solve(constraints: &Constraints, limits: Limits) -> Solution {
         locations: Locations::new(constraints.objects.len(), limits),
         memory: Memory::default(),
         callees: SecondaryMap::new(),
+        versions: staging.map(|staging| Versions::new(staging.order, constraints.statements.len())),
         differences: Vec::new(),
         escaping: Vec::new(),
         wave: BinaryHeap::new(),
@@ -162,15 +204,23 @@ pub fn solve(constraints: &Constraints, limits: Limits) -> Solution {
         front: u32::MAX,
         pace: cycles::Pace::default(),
     };
-    solver.run(&reduced.forms);
-    solver.finish()
+    solver.nodes[Node::EXTERNAL].set = solver.locations.external();
+    solver.escape(ObjectId::ERRNO);
+    reduced.forms.iter().for_each(|&form| solver.add_form(form));
+    ordered.iter_ones().for_each(|index| solver.add_ordered_load(index));
+    let answers = questions.iter().map(|question| solver.ask(question)).collect();
+    solver.run();
+    solver.finish(answers)
 }
 
 impl Solver<'_> {
-    fn run(&mut self, forms: &[Form]) {
-        self.nodes[Node::EXTERNAL].set = self.locations.external();
-        self.escape(ObjectId::ERRNO);
-        forms.iter().for_each(|&form| self.add_form(form));
+    fn ask(&mut self, question: &[(ObjectId, Region, Moment)]) -> Node {
+        let answer = self.new_node();
+        question.iter().for_each(|&(object, region, moment)| self.load_at(answer, object, region, moment));
+        answer
+    }
+
+    fn run(&mut self) {
         self.settle();
         self.collapse_cycles();
         loop {
@@ -228,7 +278,7 @@ impl Solver<'_> {
         loop {
             if let Some(object) = self.escaping.pop() {
                 self.hand_to_outside(object);
-            } else if !self.mirror_next_cell() {
+            } else if !self.mirror_next_cell() && !self.connect_next_version() {
                 return;
             }
         }
@@ -307,7 +357,7 @@ impl Solver<'_> {
         }
     }
 
-    fn finish(mut self) -> Solution {
+    fn finish(mut self, answers: Vec<Node>) -> Solution {
         let mut sets = SecondaryMap::with_capacity(self.nodes.len());
         for node in self.nodes.keys() {
             let merged = self.find(node);
@@ -321,6 +371,8 @@ impl Solver<'_> {
             widened: self.nodes.values().any(|state| state.stride != 0)
                 || (self.constraints.objects.keys())
                     .any(|object| self.locations.is_full(object) || self.memory.is_full(object)),
+            answers,
+            unordered: self.versions.map(|versions| versions.cut).unwrap_or_default(),
             aliases: self.aliases,
             sets,
             locations: self.locations,

@@ -2,20 +2,41 @@
 
 use rustc_hash::FxHashSet;
 
-use super::Solver;
-use crate::pointsto::constraints::{CallId, Form, Location, Node, ObjectId, Term};
+use super::{Moment, Solver};
+use crate::pointsto::constraints::{CallId, Form, Location, Node, ObjectId, Statement, Term};
 use crate::pointsto::offsets::{Offset, Region};
 use crate::pointsto::sets::Set;
 
 /// A statement, as seen from the node that it goes through.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Use {
-    Load { offset: Offset, size: u32, to: Node },
-    Store { offset: Offset, size: u32, value: Term },
-    MoveFrom { offset: Offset, size: u32, buffer: ObjectId },
-    MoveTo { offset: Offset, buffer: ObjectId },
-    Adopt { to: Node, names: Node },
+    Load {
+        offset: Offset,
+        size: u32,
+        to: Node,
+    },
+    Store {
+        offset: Offset,
+        size: u32,
+        value: Term,
+    },
+    MoveFrom {
+        offset: Offset,
+        size: u32,
+        buffer: ObjectId,
+    },
+    MoveTo {
+        offset: Offset,
+        buffer: ObjectId,
+    },
+    Adopt {
+        to: Node,
+        names: Node,
+    },
     Call(CallId),
+    /// A load that reads versions, by the number of its statement.
+    OrderedLoad(u32),
+    Update(u32),
 }
 
 impl Solver<'_> {
@@ -43,6 +64,12 @@ impl Solver<'_> {
             Form::Call(call) => {
                 self.add_use(self.aliases.resolve(self.constraints.calls[call].callee).node, Use::Call(call));
             }
+        }
+    }
+
+    pub(super) fn add_ordered_load(&mut self, index: usize) {
+        if let Form::Load { pointer, .. } = self.constraints.statements[index].form {
+            self.add_use(self.aliases.resolve(pointer).node, Use::OrderedLoad(index as u32));
         }
     }
 
@@ -82,6 +109,17 @@ impl Solver<'_> {
             }
             Use::Adopt { .. } => {}
             Use::Call(call) => self.call(call, object),
+            Use::OrderedLoad(index) => {
+                let Statement { form, origin, instance } = self.constraints.statements[index as usize];
+                if let (Form::Load { to, pointer, size }, Some(instance), Some(inst)) =
+                    (form, instance, origin.inst)
+                {
+                    // A call may write before it reads.
+                    let moment = Moment { instance, inst, after: true };
+                    self.load_at(to, object, region(self.aliases.resolve(pointer).offset, size), moment);
+                }
+            }
+            Use::Update(index) => self.update(index, location),
         }
     }
 
@@ -91,8 +129,7 @@ impl Solver<'_> {
         if object == ObjectId::EXTERNAL {
             callees.external = true;
             arguments.pass_outside(&mut |to, from| self.link(to, from));
-        } else if let Some((function, procedure)) = self.constraints.procedure(object)
-            && procedure.accepts(arguments)
+        } else if let Some((function, _, procedure)) = self.constraints.reached(call, object)
             && !callees.functions.contains(&function)
         {
             callees.functions.push(function);
@@ -108,7 +145,7 @@ impl Solver<'_> {
     }
 
     /// Adds a copy whose source is named as it was before reduction.
-    fn link(&mut self, to: Node, from: Term) {
+    pub(super) fn link(&mut self, to: Node, from: Term) {
         self.add_edge(to, self.aliases.resolve(from));
     }
 

@@ -1,0 +1,111 @@
+//! Sharpens Andersen's solution: first by calling contexts, then by the order of statements.
+//!
+//! Each stage solves the constraints anew. It takes from the stage before only what that says of real
+//! executions: who may call whom, and what an instruction may write.
+
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashSet;
+
+use super::constraints::{Form, ObjectId, Origin, Statement, Term};
+use super::contexts::Contexts;
+use super::normalize::normalize;
+use super::offsets::Region;
+use super::order::Order;
+use super::solve::{Moment, Staging, solve};
+use super::world::World;
+use super::{Depth, PointsTo, Problem, Settings, Targets};
+use crate::ir::{FuncId, Program, Site};
+
+/// What do these bytes hold just before an instruction, or just after it?
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Question {
+    pub object: ObjectId,
+    pub region: Region,
+    pub site: Site,
+    pub after: bool,
+}
+
+impl PointsTo {
+    /// All the stages that the settings ask for.
+    pub fn new(program: &Program, settings: &Settings) -> Self {
+        let solved = Problem::new(program, settings).solve().with_contexts(program, settings).folded();
+        if settings.flow_sensitive { solved.in_order(program, settings, &[]).folded() } else { solved }
+    }
+
+    pub fn with_contexts(self, program: &Program, settings: &Settings) -> Self {
+        if settings.context == Depth::NONE {
+            return self;
+        }
+        let contexts = Contexts::plan(program, &self, settings.context, settings.flow_sensitive);
+        if contexts.is_empty() {
+            return Self { contexts, ..self };
+        }
+        let mut normalized = normalize(program, &World::new(program, settings), &contexts, settings.markers);
+        drop_differences(&mut normalized.constraints.statements, &self.telling_differences());
+        let solution = solve(&normalized.constraints, settings.limits, None);
+        Self { normalized, contexts, solution, closed: self.closed }
+    }
+
+    /// Takes all contexts' copies of a local variable for one, as all but explanations expect.
+    pub fn folded(mut self) -> Self {
+        let constraints = &self.normalized.constraints;
+        if !self.contexts.is_empty() {
+            self.solution.fold(constraints.objects.keys(), |object| constraints.folded(object));
+        }
+        self
+    }
+
+    /// The flow-sensitive solution, from one that is `folded`.
+    pub fn in_order(mut self, program: &Program, settings: &Settings, questions: &[Question]) -> Self {
+        let telling = self.telling_differences();
+        drop_differences(&mut self.normalized.constraints.statements, &telling);
+        let questions: Vec<_> = questions.iter().map(|question| self.in_all_contexts(question)).collect();
+        let staging = Staging { order: Order::new(program, &self), questions: &questions };
+        let solution = solve(self.constraints(), settings.limits, Some(staging));
+        Self { solution, ..self }
+    }
+
+    /// One for each question.
+    pub fn answers(&self) -> impl Iterator<Item = Targets> {
+        self.solution.answers()
+    }
+
+    /// The functions that got fewer contexts than were asked for.
+    pub fn merged_contexts(&self) -> &BTreeSet<FuncId> {
+        &self.contexts.merged
+    }
+
+    /// The functions in which some loads ignore the order of statements after all.
+    pub fn unordered(&self) -> &BTreeSet<FuncId> {
+        &self.solution.unordered
+    }
+
+    fn in_all_contexts(
+        &self,
+        &Question { object, region, site, after }: &Question,
+    ) -> Vec<(ObjectId, Region, Moment)> {
+        let copies = self.constraints().originals.iter().map(|(copy, _)| copy);
+        let copies = copies.filter(|&copy| copy != object && self.constraints().folded(copy) == object);
+        let moments = || {
+            self.contexts.instances(site.function).map(|instance| Moment { instance, inst: site.inst, after })
+        };
+        copies
+            .chain([object])
+            .flat_map(|object| moments().map(move |moment| (object, region, moment)))
+            .collect()
+    }
+
+    /// The subtractions of addresses that gave something away.
+    fn telling_differences(&self) -> FxHashSet<Origin> {
+        let has_escaped =
+            |node| self.locations(self.targets_of(Term::of(node))).any(|it| self.has_escaped(it.object));
+        let is_telling = |statement: &&Statement| matches!(statement.form, Form::Difference { left, right } if has_escaped(left) || has_escaped(right));
+        self.constraints().statements.iter().filter(is_telling).map(|statement| statement.origin).collect()
+    }
+}
+
+/// Smaller sets may have no object in common any more. A sharper stage must not let more escape by that.
+fn drop_differences(statements: &mut Vec<Statement>, kept: &FxHashSet<Origin>) {
+    statements.retain(|it| !matches!(it.form, Form::Difference { .. }) || kept.contains(&it.origin));
+}
