@@ -106,7 +106,8 @@ impl<'a> BodyLifter<'a> {
     fn params(&mut self, function: RawValue, body: &mut Body) {
         for (raw, index) in function.params().zip(0..) {
             let by_value = self.layout().by_value_size(raw, index);
-            body.params.push(Param { ty: self.needs.id(Need::Type(raw.ty())), by_value });
+            let no_alias = function.param_has(index, "noalias");
+            body.params.push(Param { ty: self.needs.id(Need::Type(raw.ty())), by_value, no_alias });
             body.value_names.extend(raw.name().map(|name| (Value::Param(index), name.into())));
         }
     }
