@@ -7,6 +7,7 @@ mod accesses;
 mod alias;
 mod callgraph;
 pub mod constraints;
+pub mod explain;
 mod markers;
 mod models;
 mod modref;

@@ -1,0 +1,136 @@
+//! The search's cells. As in the solver, there is one for each region that is read and one for each
+//! that is written, and `memcpy` mirrors them through a buffer.
+
+use cranelift_entity::SecondaryMap;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::search::{Derivation, LAST_RESORT, Place, Reason};
+use crate::pointsto::constraints::{Location, Node, ObjectId, ObjectKind, Term};
+use crate::pointsto::offsets::{Offset, Region};
+
+/// A copy of unknown length can push cells along without end. Past this many, its buffer is one cell.
+const BUFFER_CELLS: usize = 256;
+
+/// Repeats each write to one object in another.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Mirror {
+    Fill { buffer: ObjectId, from: Offset, size: u32 },
+    Drain { to: Location },
+}
+
+#[derive(Clone, Default)]
+struct Cells {
+    read: Vec<(Region, Node)>,
+    written: Vec<(Region, Node)>,
+    mirrors: Vec<(Mirror, Reason)>,
+}
+
+#[derive(Default)]
+pub(super) struct Memory {
+    objects: SecondaryMap<ObjectId, Cells>,
+    cells: FxHashMap<(ObjectId, Region, bool), Node>,
+    mirrors: FxHashSet<(ObjectId, Mirror)>,
+    unmirrored: Vec<(Mirror, Reason, Region, Node)>,
+}
+
+impl Memory {
+    pub fn written(&self, object: ObjectId) -> &[(Region, Node)] {
+        &self.objects[object].written
+    }
+}
+
+impl Derivation<'_> {
+    pub(super) fn load(&mut self, to: Node, object: ObjectId, region: Region, reason: Reason) {
+        if object == ObjectId::EXTERNAL {
+            return self.link(to, Term::EXTERNAL, reason);
+        }
+        for (region, reason) in self.reached(object, region, reason) {
+            let cell = self.cell(object, region, false);
+            self.link(to, Term::of(cell), reason);
+        }
+    }
+
+    pub(super) fn store(&mut self, object: ObjectId, region: Region, value: Term, reason: Reason) {
+        if object == ObjectId::EXTERNAL {
+            self.link(Node::EXTERNAL, value, reason);
+        } else if !self.points_to.objects()[object].constant {
+            self.write(object, region, value, reason);
+        }
+    }
+
+    pub(super) fn write(&mut self, object: ObjectId, region: Region, value: Term, reason: Reason) {
+        for (region, reason) in self.reached(object, region, reason) {
+            let cell = self.cell(object, region, true);
+            self.link(cell, value, reason);
+        }
+    }
+
+    /// The regions that an access counts as. In a collapsed object, the solver may have taken it for all.
+    fn reached(
+        &self,
+        id: ObjectId,
+        region: Region,
+        reason: Reason,
+    ) -> impl Iterator<Item = (Region, Reason)> + use<> {
+        let object = self.points_to.objects()[id];
+        let is_full = object.kind == ObjectKind::Buffer
+            && self.memory.written(id).len() >= BUFFER_CELLS
+            && !self.memory.cells.contains_key(&(id, region, true));
+        let size = object
+            .size
+            .and_then(|size| u32::try_from(size).ok())
+            .filter(|_| object.kind == ObjectKind::Buffer);
+        let all = size.map_or(Region::WHOLE, |size| Region::new(Offset::ZERO, size));
+        let own = (if is_full && size.is_none() { all } else { region }, reason);
+        let collapsed = self.points_to.is_collapsed(id).then_some((all, reason.dearer(LAST_RESORT)));
+        [own].into_iter().chain(collapsed).filter(move |_| region.touches(object.size))
+    }
+
+    pub(super) fn add_mirror(&mut self, source: ObjectId, mirror: Mirror, reason: Reason) {
+        if self.memory.mirrors.insert((source, mirror)) {
+            let cells = &mut self.memory.objects[source];
+            cells.mirrors.push((mirror, reason));
+            self.memory
+                .unmirrored
+                .extend(cells.written.iter().map(|&(region, cell)| (mirror, reason, region, cell)));
+        }
+    }
+
+    /// Returns false if there was nothing to do.
+    pub(super) fn mirror_next_cell(&mut self) -> bool {
+        let Some((mirror, reason, region, cell)) = self.memory.unmirrored.pop() else { return false };
+        match mirror {
+            Mirror::Drain { to } => self.store(to.object, region.moved(to.offset), Term::of(cell), reason),
+            Mirror::Fill { buffer, from, size } => {
+                for part in region.seen_through(from, size) {
+                    self.write(buffer, part, Term::of(cell), reason);
+                }
+            }
+        }
+        true
+    }
+
+    fn cell(&mut self, object: ObjectId, region: Region, written: bool) -> Node {
+        if let Some(&known) = self.memory.cells.get(&(object, region, written)) {
+            return known;
+        }
+        let cell = self.places.push(Place::default());
+        self.places[cell].written = written.then_some((object, region));
+        self.memory.cells.insert((object, region, written), cell);
+        let cells = &mut self.memory.objects[object];
+        let (own, others) =
+            if written { (&mut cells.written, &cells.read) } else { (&mut cells.read, &cells.written) };
+        own.push((region, cell));
+        let overlapping: Vec<_> = others.iter().filter(|it| region.overlaps(it.0)).map(|it| it.1).collect();
+        if written {
+            self.memory
+                .unmirrored
+                .extend(cells.mirrors.iter().map(|&(mirror, reason)| (mirror, reason, region, cell)));
+        }
+        for other in overlapping {
+            let (to, from) = if written { (other, cell) } else { (cell, other) };
+            self.link(to, Term::of(from), Reason::FREE);
+        }
+        cell
+    }
+}
