@@ -3,8 +3,10 @@
 use super::Outcome;
 use super::session::Common;
 use crate::error::Result;
+use crate::pointsto::explain::{Blame, Derivation};
 use crate::pointsto::{Accesses, Direction, call_sites};
 use crate::render::Names;
+use crate::render::causes::Causes;
 use crate::render::summary::{Summary, Touched};
 
 /// Solve points-to and the call graph, and summarise
@@ -15,16 +17,29 @@ use crate::render::summary::{Summary, Touched};
 pub struct Analyze {
     #[command(flatten)]
     common: Common,
+
+    /// Rank what loses precision by deriving every fact, not by an estimate
+    #[arg(long)]
+    why: bool,
 }
 
 impl Analyze {
     pub fn run(self) -> Result<Outcome> {
         let session = self.common.start()?;
         let (program, points_to) = (session.program(), session.solve());
+        let calls = call_sites(program, &points_to);
+        let losses = session.progress.step("causes", || {
+            let blame = if self.why {
+                Blame::exact(&Derivation::new(program, &points_to))
+            } else {
+                Blame::estimate(&points_to)
+            };
+            blame.losses(program, &points_to, &calls)
+        });
         session.finish(|| {
             let names = Names::new(program);
-            let mut summary =
-                Summary::new(&names, &points_to, &call_sites(program, &points_to), &session.functions);
+            let causes = Causes::new(&names, &points_to, &losses, self.common.whole_program);
+            let mut summary = Summary::new(&names, &points_to, &calls, &session.functions, causes);
             summary.mod_ref = session.chosen().map(|functions| {
                 let accesses =
                     [Direction::Read, Direction::Write].map(|it| Accesses::new(program, &points_to, it));

@@ -1,11 +1,15 @@
 //! `irflow callgraph`.
 
 use super::Outcome;
+use super::select::At;
 use super::session::Common;
+use super::why::{Why, retain_at};
 use crate::error::Result;
-use crate::pointsto::call_sites;
+use crate::pointsto::explain::unresolved;
+use crate::pointsto::{Limits, call_sites};
 use crate::render::Names;
 use crate::render::callgraph::CallGraphReport;
+use crate::render::why::Explained;
 
 /// Show direct calls, and whom each call through a pointer may reach
 #[derive(clap::Args)]
@@ -15,16 +19,35 @@ use crate::render::callgraph::CallGraphReport;
 pub struct Callgraph {
     #[command(flatten)]
     common: Common,
+
+    /// Only the calls on this line
+    #[arg(long, value_name = "[FILE:]LINE")]
+    at: Option<At>,
+
+    /// Show the statements that let a call through a pointer reach CALLEE, which may be `external`
+    #[arg(long, value_name = "CALLEE")]
+    why: Option<String>,
 }
 
 impl Callgraph {
     pub fn run(self) -> Result<Outcome> {
-        let session = self.common.start()?;
+        let mut session = self.common.start()?;
+        if self.why.is_some() {
+            // The callees are the same, but more of them are reached by name rather than as escaped.
+            session.settings.limits = Limits::listing();
+        }
         let (program, points_to) = (session.program(), session.solve());
-        session.finish(|| {
-            let mut calls = call_sites(program, &points_to);
-            calls.retain(|call| session.functions.binary_search(&call.site.function).is_ok());
-            Ok(CallGraphReport::new(&Names::new(program), &calls))
-        })
+        let (names, calls) = (Names::new(program), call_sites(program, &points_to));
+        let reasons = session.progress.step("causes", || unresolved(program, &points_to, &calls));
+        let mut calls: Vec<_> = calls.into_iter().zip(reasons).collect();
+        calls.retain(|(call, _)| session.functions.binary_search(&call.site.function).is_ok());
+        self.at.as_ref().map(|at| retain_at(&session, at, &mut calls)).transpose()?;
+        let why = Why { session: &session, names: &names, points_to: &points_to };
+        let why = self.why.as_ref().map(|callee| why.calls(&calls, callee)).transpose()?;
+        let report = || CallGraphReport::with_reasons(&names, &points_to, calls);
+        match why {
+            Some(why) => session.finish(|| Ok(Explained { report: report(), why })),
+            None => session.finish(|| Ok(report())),
+        }
     }
 }

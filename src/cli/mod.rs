@@ -21,6 +21,7 @@ mod points_to;
 mod progress;
 mod select;
 mod session;
+mod why;
 
 use std::process::ExitCode;
 

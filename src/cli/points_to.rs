@@ -6,6 +6,7 @@ use super::Outcome;
 use super::dataflow::{Observed, Solving, Study};
 use super::select;
 use super::session::Common;
+use super::why::Why;
 use crate::analyses::flow::{Flow, Layout, Summaries};
 use crate::analyses::{Context, Facts};
 use crate::check::Plan;
@@ -14,6 +15,7 @@ use crate::pointsto::Limits;
 use crate::render::Names;
 use crate::render::flow::{GraphNames, observed_graph};
 use crate::render::points_to::{Holder, PointsToReport, holders};
+use crate::render::why::Explained;
 
 /// Show who may point where
 #[derive(clap::Args)]
@@ -26,6 +28,10 @@ pub struct PointsTo {
     #[arg(long, value_name = "NAME")]
     var: Option<String>,
 
+    /// Show the statements that make --var point to TARGET; without --var, those that let TARGET escape
+    #[arg(long, value_name = "TARGET")]
+    why: Option<String>,
+
     /// The graph at the line of --at, with strong updates. --solution, --compare and --steps imply this
     #[arg(long)]
     flow_sensitive: bool,
@@ -37,6 +43,11 @@ pub struct PointsTo {
 impl PointsTo {
     pub fn run(self) -> Result<Outcome> {
         let by_point = self.flow_sensitive || self.solving.is_elaborate();
+        if by_point && self.why.is_some() {
+            return Err(Error::Usage(
+                "--why explains the facts that hold everywhere, not those of one line".into(),
+            ));
+        }
         if by_point && self.solving.at.is_none() && !self.solving.compare {
             return Err(Error::Usage(
                 "flow-sensitive facts differ from line to line; choose one with --at".into(),
@@ -48,6 +59,12 @@ impl PointsTo {
         let (names, points_to) = (Names::new(session.program()), session.solve());
         let all = holders(&names, &points_to, session.chosen());
         let chosen = if let Some(name) = &self.var { only(all, name)? } else { all };
+        if let Some(target) = &self.why {
+            let why = Why { session: &session, names: &names, points_to: &points_to };
+            let why = why.pointers(self.var.is_some().then_some(&chosen), target)?;
+            return session
+                .finish(|| Ok(Explained { report: PointsToReport::new(&names, &points_to, chosen), why }));
+        }
         if by_point {
             let facts = session.progress.step("mod/ref", || Facts::new(session.program(), &points_to));
             return at_line(Study::new(&session, &facts, &names, &self.solving, false)?, &chosen);

@@ -4,8 +4,12 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-use super::{Diagram, Names, Report, Text};
-use crate::pointsto::{CallKind, CallSite};
+use super::causes::located;
+use super::points_to::spell_all;
+use super::{Diagram, Names, Report, Text, shortened};
+use crate::pointsto::constraints::Location;
+use crate::pointsto::explain::Unresolved;
+use crate::pointsto::{CallKind, CallSite, PointsTo};
 
 #[derive(Serialize)]
 pub struct CallGraphReport {
@@ -26,6 +30,16 @@ pub struct Call {
     pub via: Option<String>,
     /// Sorted. `external` is code outside the module.
     pub callees: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    unresolved: Option<Reason>,
+}
+
+/// Why a call has no callee, or may leave the module.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct Reason {
+    kind: &'static str,
+    #[serde(rename = "reason")]
+    pub text: String,
 }
 
 impl CallGraphReport {
@@ -42,9 +56,53 @@ impl CallGraphReport {
                 indirect: call.kind != CallKind::Direct,
                 via: if let CallKind::Callback(via) = call.kind { Some(names.function(via)) } else { None },
                 callees,
+                unresolved: None,
             }
         };
         Self { calls: sites.iter().map(call).collect() }
+    }
+
+    pub fn with_reasons(
+        names: &Names,
+        points_to: &PointsTo,
+        calls: Vec<(CallSite, Option<Unresolved>)>,
+    ) -> Self {
+        let (sites, reasons): (Vec<_>, Vec<_>) = calls.into_iter().unzip();
+        let mut report = Self::new(names, &sites);
+        for ((call, site), unresolved) in report.calls.iter_mut().zip(&sites).zip(reasons) {
+            call.unresolved = unresolved.map(|it| reason(names, points_to, site, &it));
+        }
+        report
+    }
+}
+
+pub fn reason(names: &Names, points_to: &PointsTo, call: &CallSite, unresolved: &Unresolved) -> Reason {
+    let list = |targets: &[Location]| shortened(spell_all(names, points_to, targets.to_vec()).into_iter());
+    let (kind, text) = match unresolved {
+        Unresolved::NeverCalled => {
+            ("never_called", format!("{} is never called", names.function(call.site.function)))
+        }
+        Unresolved::OnlyNull => ("only_null", "the pointer is only null, or never set".into()),
+        Unresolved::NoFunctions(targets) => {
+            ("no_function", format!("it points to no function, only to {}", list(targets)))
+        }
+        Unresolved::Unfit(targets) => ("arguments", format!("too few arguments for {}", list(targets))),
+        Unresolved::External(Some(cause)) => {
+            ("external", format!("external from: {}", located(names, points_to, *cause)))
+        }
+        Unresolved::External(None) => ("external", "external from: escaped memory or a number".into()),
+    };
+    Reason { kind, text }
+}
+
+/// `the call at list.c:12`.
+pub fn call_name(names: &Names, call: &CallSite) -> String {
+    let place = names
+        .position(call.site)
+        .map_or_else(|| format!("in {}", names.function(call.site.function)), |it| format!("at {it}"));
+    match call.kind {
+        CallKind::Callback(via) => format!("the call via {} {place}", names.function(via)),
+        _ => format!("the call {place}"),
     }
 }
 
@@ -59,6 +117,7 @@ impl Report for CallGraphReport {
                     (None, false) => call.callees.join(", "),
                 };
                 out.row(&[call.position.as_deref().unwrap_or(""), &callees]);
+                call.unresolved.iter().for_each(|reason| out.row(&["", &format!("  {}", reason.text)]));
             }
         }
         if self.calls.is_empty() {

@@ -2,6 +2,7 @@
 
 pub mod alias;
 pub mod callgraph;
+pub mod causes;
 pub mod cfg;
 pub mod check;
 pub mod claims;
@@ -17,9 +18,11 @@ pub mod normalize;
 pub mod points_to;
 pub mod remarks;
 pub mod summary;
+pub mod targets;
 mod text;
 pub mod values;
 pub mod variables;
+pub mod why;
 
 use serde::Serialize;
 

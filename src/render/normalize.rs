@@ -40,8 +40,7 @@ impl NormalForm {
         };
         let mut statements: Vec<_> = constraints.statements.iter().filter(is_wanted).collect();
         statements.sort_by_key(|statement| (statement.origin.function, statement.origin.inst));
-        let mut writer =
-            Writer { names, constraints, origin: Origin::default(), temporaries: 0, lines: Vec::new() };
+        let mut writer = Writer::new(names, constraints, Origin::default());
         for statement in statements {
             writer.origin = statement.origin;
             writer.statement(statement.form);
@@ -49,6 +48,18 @@ impl NormalForm {
         writer.lines.dedup();
         Self { statements: writer.lines }
     }
+}
+
+/// The lines that one statement is written as.
+pub(super) fn spell(names: &Names, constraints: &Constraints, statement: Statement) -> Vec<String> {
+    let mut writer = Writer::new(names, constraints, statement.origin);
+    writer.statement(statement.form);
+    writer.lines.into_iter().map(|line| line.text).collect()
+}
+
+/// A node's name, with its function.
+pub(super) fn node_name(names: &Names, constraints: &Constraints, node: Node) -> String {
+    Writer::new(names, constraints, Origin::default()).node(node)
 }
 
 fn moves_number(names: &Names, statement: &Statement) -> bool {
@@ -64,7 +75,11 @@ fn moves_number(names: &Names, statement: &Statement) -> bool {
     }
 }
 
-impl Writer<'_> {
+impl<'a> Writer<'a> {
+    fn new(names: &'a Names<'a>, constraints: &'a Constraints, origin: Origin) -> Self {
+        Self { names, constraints, origin, temporaries: 0, lines: Vec::new() }
+    }
+
     fn statement(&mut self, form: Form) {
         match form {
             // An address is written out wherever it is used.

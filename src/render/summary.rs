@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
+use super::causes::Causes;
 use super::text::{count, shortened};
 use super::{Names, Report, Text};
 use crate::ir::{CastOp, ConstantKind, FuncId, Op, Program, TypeKind};
@@ -23,6 +24,7 @@ pub struct Summary {
     /// The indirect calls that may reach code outside.
     external_indirect_calls: usize,
     conservative: Conservative,
+    causes: Causes,
     #[serde(flatten)]
     pub mod_ref: Option<Touched>,
 }
@@ -47,7 +49,13 @@ pub struct Touched {
 
 impl Summary {
     /// Counts the code of `functions`, and the objects of the whole program.
-    pub fn new(names: &Names, points_to: &PointsTo, calls: &[CallSite], functions: &[FuncId]) -> Self {
+    pub fn new(
+        names: &Names,
+        points_to: &PointsTo,
+        calls: &[CallSite],
+        functions: &[FuncId],
+        causes: Causes,
+    ) -> Self {
         let program = names.program;
         let is_counted = |function: FuncId| functions.binary_search(&function).is_ok();
         let indirect =
@@ -64,6 +72,7 @@ impl Summary {
             indirect_call_edges: indirect().map(|call| call.callees.len()).sum(),
             external_indirect_calls: indirect().filter(|call| call.external).count(),
             conservative: Conservative::new(names, points_to, functions),
+            causes,
             mod_ref: None,
         }
     }
@@ -138,6 +147,7 @@ impl Report for Summary {
             out.row(&["may write", &format!("{{{}}}", shortened(writes.iter().cloned()))]);
         }
         self.conservative.text(out);
+        self.causes.text(out);
     }
 }
 

@@ -166,7 +166,7 @@ fn timings_go_to_standard_error() {
     let folder = Folder::new();
     let run = folder.pipe(POINTER, "analyze - --timings");
     let steps: Vec<_> = run.stderr.lines().map(|line| line.split_whitespace().nth(1).unwrap()).collect();
-    assert_eq!(steps, ["read", "lift", "normalize", "solve", "report", "total"]);
+    assert_eq!(steps, ["read", "lift", "normalize", "solve", "causes", "report", "total"]);
     assert_eq!(run.ok(), folder.pipe(POINTER, "analyze -").ok());
 }
 
