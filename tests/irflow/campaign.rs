@@ -1,7 +1,7 @@
 //! A few seeds of what `scripts/campaign` does with thousands.
 
 #[path = "../../examples/generate/program/mod.rs"]
-mod program;
+pub mod program;
 
 use crate::support::Folder;
 

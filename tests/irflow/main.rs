@@ -24,3 +24,4 @@ mod regressions;
 mod samples;
 mod support;
 mod terminal;
+mod why;
