@@ -59,7 +59,7 @@ pub(super) fn watch_calls(context: Context, calls: &[CallSite], watch: &mut Watc
         watch_call(
             context,
             call.site,
-            Claim::Call { callees: call.callees.clone(), external: call.external },
+            Claim::Call { callees: call.callees.to_vec(), external: call.external },
             watch,
         );
     }

@@ -6,6 +6,7 @@ use super::Outcome;
 use super::dataflow::{Observed, Solving, Study};
 use super::select;
 use super::session::{Common, Session};
+use super::why::Why;
 use crate::analyses::flow::{Flow, Layout, Summaries};
 use crate::analyses::{Context, Facts};
 use crate::check::Plan;
@@ -16,6 +17,7 @@ use crate::render::Names;
 use crate::render::flow::{GraphNames, observed_graph};
 use crate::render::line_graph::LineGraph;
 use crate::render::points_to::{Holder, PointsToReport, holders};
+use crate::render::why::Explained;
 
 /// Show who may point where
 ///
@@ -30,6 +32,10 @@ pub struct PointsTo {
     #[arg(long, value_name = "NAME")]
     var: Option<String>,
 
+    /// Show the statements that make --var point to TARGET; without --var, those that let TARGET escape
+    #[arg(long, value_name = "TARGET")]
+    why: Option<String>,
+
     #[command(flatten)]
     solving: Solving,
 }
@@ -37,6 +43,11 @@ pub struct PointsTo {
 impl PointsTo {
     pub fn run(self) -> Result<Outcome> {
         let is_dense = self.solving.is_elaborate();
+        if self.why.is_some() && (is_dense || (self.common.flow_sensitive && self.solving.at.is_some())) {
+            return Err(Error::Usage(
+                "--why explains the facts that hold everywhere, not those of one line".into(),
+            ));
+        }
         if is_dense && self.solving.at.is_none() && !self.solving.compare {
             return Err(Error::Usage("the graph differs from line to line; choose one with --at".into()));
         }
@@ -54,8 +65,14 @@ impl PointsTo {
         if let Some(line) = line.filter(|_| session.settings.flow_sensitive) {
             return self.at_line(&session, &names, &line);
         }
-        let points_to = session.solve();
+        let points_to = session.solve_to_explain(self.why.is_some());
         let chosen = self.chosen(&session, &names, &points_to)?;
+        if let Some(target) = &self.why {
+            let why = Why { session: &session, names: &names, points_to: &points_to };
+            let why = why.pointers(self.var.is_some().then_some(&chosen), target)?;
+            return session
+                .finish(|| Ok(Explained { report: PointsToReport::new(&names, &points_to, chosen), why }));
+        }
         if is_dense {
             let facts = session.progress.step("mod/ref", || Facts::new(session.program(), &points_to));
             return densely(Study::new(&session, &facts, &names, &self.solving, false)?, &chosen);

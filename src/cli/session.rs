@@ -127,13 +127,15 @@ impl Session<'_> {
     }
 
     pub fn solve(&self) -> ManuallyDrop<PointsTo> {
-        ManuallyDrop::new(self.solve_apart().folded())
+        self.solve_to_explain(false)
     }
 
-    /// Each context keeps its own copies of local variables, as its statements have them.
-    pub fn solve_apart(&self) -> PointsTo {
+    /// If it `explains`, each context keeps its own copies of local variables, as its statements have them.
+    pub fn solve_to_explain(&self, explains: bool) -> ManuallyDrop<PointsTo> {
         let solved = self.solve_unordered();
-        if self.settings.flow_sensitive { self.put_in_order(solved.folded(), &[]) } else { solved }
+        let solved =
+            if self.settings.flow_sensitive { self.put_in_order(solved.folded(), &[]) } else { solved };
+        ManuallyDrop::new(if explains { solved } else { solved.folded() })
     }
 
     pub fn solve_unordered(&self) -> PointsTo {

@@ -3,6 +3,7 @@
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 
 use super::offsets::{Offset, Region};
+use super::signature::{Needs, Offer};
 use crate::ir::{FuncId, GlobalId, Inst, Site, Value, ids};
 
 ids! {
@@ -164,6 +165,7 @@ pub struct Statement {
 #[derive(Clone, Debug)]
 pub struct Arguments {
     pub values: Vec<Words>,
+    pub offer: Offer,
     /// The contents of what is passed by value, which a variadic callee finds among its arguments.
     pub spilled: Term,
     pub result: Words,
@@ -191,8 +193,7 @@ pub struct Procedure {
     /// For an allocator wrapper: the objects that it allocates, and the node of the one that it
     /// allocates for callers outside.
     pub names: Option<(Node, Node)>,
-    /// A call with fewer arguments than this would have it use garbage, so cannot mean it.
-    pub needs: usize,
+    pub needs: Needs,
     /// Code that we do not see may run in its place.
     pub outside: bool,
 }
@@ -364,7 +365,7 @@ impl Arguments {
 
 impl Procedure {
     pub fn accepts(&self, arguments: &Arguments) -> bool {
-        arguments.values.len() >= self.needs
+        self.needs.are_met_by(&arguments.offer)
     }
 
     /// The copies of a call.

@@ -8,7 +8,9 @@ mod alias;
 mod callgraph;
 pub mod constraints;
 mod contexts;
+pub mod explain;
 mod footprints;
+mod holders;
 mod markers;
 mod models;
 mod modref;
@@ -21,6 +23,7 @@ mod reduce;
 mod relative;
 mod runtime_names;
 mod sets;
+mod signature;
 pub mod slots;
 mod solve;
 mod stages;
@@ -72,6 +75,7 @@ pub struct Problem {
 pub struct PointsTo {
     normalized: Normalized,
     contexts: Contexts,
+    is_folded: bool,
     solution: Solution,
     closed: bool,
 }
@@ -89,7 +93,13 @@ impl Problem {
 
     pub fn solve(self) -> PointsTo {
         let solution = solve(self.constraints(), self.limits, None);
-        PointsTo { normalized: self.normalized, contexts: Contexts::default(), solution, closed: self.closed }
+        PointsTo {
+            normalized: self.normalized,
+            contexts: Contexts::default(),
+            is_folded: false,
+            solution,
+            closed: self.closed,
+        }
     }
 }
 
@@ -129,6 +139,10 @@ impl PointsTo {
     /// Where a pointer that an instruction uses may point.
     pub fn targets(&self, function: FuncId, pointer: Value) -> Targets {
         self.targets_of(self.words(function, Some(pointer)).first)
+    }
+
+    pub fn function_of(&self, instance: constraints::Instance) -> FuncId {
+        self.contexts.function(instance)
     }
 
     /// Where two pointers may point at one time: a pair for each calling context.
@@ -191,7 +205,7 @@ impl PointsTo {
         let is_real = move |&(id, object): &(ObjectId, &Object)| {
             use ObjectKind::{Buffer, Errno, External, Fresh};
             !unused[id]
-                && self.constraints().folded(id) == id
+                && !(self.is_folded && self.constraints().folded(id) != id)
                 && !matches!(object.kind, External | Fresh | Errno | Buffer)
         };
         self.objects().iter().filter(is_real).map(|(id, _)| id)

@@ -9,6 +9,7 @@ use proptest::prelude::*;
 
 use super::constraints::*;
 use super::offsets::{Offset, Region};
+use super::signature::{Needs, Offer};
 use super::solve::{Limits, Solution, solve};
 use crate::ir::FuncId;
 
@@ -219,14 +220,10 @@ fn skeleton() -> Constraints {
         let function = FuncId::new(index as usize);
         constraints.objects.push(Object { kind: ObjectKind::Function(function), size: None, constant: true });
         let [param, result] = [2, 3].map(|node| Words::from(term(node + 2 * index, u8::MAX)));
-        let procedure = Procedure {
-            params: vec![param],
-            varargs: None,
-            result,
-            names: None,
-            needs: index as usize,
-            outside: false,
-        };
+        let mut needs = Needs::default();
+        needs.count = index as usize;
+        let procedure =
+            Procedure { params: vec![param], varargs: None, result, names: None, needs, outside: false };
         constraints.procedures[Instance::of(function)] = Some(procedure);
     }
     constraints
@@ -271,6 +268,7 @@ fn build(recipes: &[Recipe]) -> Constraints {
             _ => {
                 let values = vec![second.into(); usize::from(z > 2)];
                 let arguments = Arguments {
+                    offer: Offer::counted(values.len()),
                     values,
                     spilled: Term::NOTHING,
                     result: Term::of(to).into(),

@@ -10,6 +10,7 @@ use super::accesses::{Accesses, Direction, mark};
 use super::constraints::*;
 use super::contexts::Contexts;
 use super::footprints::{Footprints, single_objects};
+use super::holders::Holders;
 use super::normalize::Normalized;
 use super::offsets::Region;
 use super::sets::Set;
@@ -56,6 +57,7 @@ pub struct Order<'a> {
     pub initializers: SecondaryMap<ObjectId, Vec<(Region, Term)>>,
     earlier: &'a PointsTo,
     footprints: Footprints<'a>,
+    holders: Holders<'a>,
     single: SecondaryMap<ObjectId, bool>,
     /// The statements of each store, and of each call through a pointer.
     statements: FxHashMap<(Instance, Inst), &'a [Statement]>,
@@ -77,6 +79,7 @@ impl<'a> Order<'a> {
             initializers: SecondaryMap::new(),
             earlier,
             single: single_objects(program, earlier, &footprints),
+            holders: Holders::new(earlier, &footprints.shared),
             footprints,
             statements: FxHashMap::default(),
             outlines: FxHashMap::default(),
@@ -184,6 +187,22 @@ impl<'a> Order<'a> {
             }
             _ => Write::Unknown,
         }
+    }
+
+    /// Whether a callee can get at what the caller has of an object.
+    pub fn hands_over(&mut self, instance: Instance, inst: Inst, object: ObjectId) -> bool {
+        let Op::Call(call) = &self.program.body(self.contexts.function(instance)).insts[inst].op else {
+            return true;
+        };
+        let (earlier, object) = (self.earlier, self.folded(object));
+        let mut terms =
+            call.args.iter().flat_map(|&argument| earlier.normalized.words_in(instance, argument).terms());
+        self.is_shared(object)
+            || call.forwards_varargs
+            || terms.any(|term| {
+                term.node > Node::NOTHING
+                    && self.holders.leads_to(earlier.targets_of(Term::of(term.node)), object)
+            })
     }
 
     /// Whether what a call of the function leaves behind is what its returns see.

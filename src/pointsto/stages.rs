@@ -44,7 +44,7 @@ impl PointsTo {
         let mut normalized = normalize(program, &World::new(program, settings), &contexts, settings.markers);
         drop_differences(&mut normalized.constraints.statements, &self.telling_differences());
         let solution = solve(&normalized.constraints, settings.limits, None);
-        Self { normalized, contexts, solution, closed: self.closed }
+        Self { normalized, contexts, solution, is_folded: false, closed: self.closed }
     }
 
     /// Takes all contexts' copies of a local variable for one, as all but explanations expect.
@@ -53,7 +53,7 @@ impl PointsTo {
         if !self.contexts.is_empty() {
             self.solution.fold(constraints.objects.keys(), |object| constraints.folded(object));
         }
-        self
+        Self { is_folded: true, ..self }
     }
 
     /// The flow-sensitive solution, from one that is `folded`.
@@ -63,7 +63,7 @@ impl PointsTo {
         let questions: Vec<_> = questions.iter().map(|question| self.in_all_contexts(question)).collect();
         let staging = Staging { order: Order::new(program, &self), questions: &questions };
         let solution = solve(self.constraints(), settings.limits, Some(staging));
-        Self { solution, ..self }
+        Self { solution, is_folded: false, ..self }
     }
 
     /// One for each question.

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
+use super::causes::Causes;
 use super::text::{count, shortened};
 use super::{Names, Report, Text};
 use crate::ir::{CastOp, ConstantKind, FuncId, Op, Program, TypeKind};
-use crate::pointsto::constraints::Role;
 use crate::pointsto::{Accesses, CallKind, CallSite, PointsTo};
 
 #[derive(Serialize)]
@@ -23,6 +23,7 @@ pub struct Summary {
     /// The indirect calls that may reach code outside.
     external_indirect_calls: usize,
     conservative: Conservative,
+    causes: Causes,
     #[serde(flatten)]
     pub mod_ref: Option<Touched>,
 }
@@ -47,23 +48,30 @@ pub struct Touched {
 
 impl Summary {
     /// Counts the code of `functions`, and the objects of the whole program.
-    pub fn new(names: &Names, points_to: &PointsTo, calls: &[CallSite], functions: &[FuncId]) -> Self {
+    pub fn new(
+        names: &Names,
+        points_to: &PointsTo,
+        calls: &[CallSite],
+        functions: &[FuncId],
+        causes: Causes,
+    ) -> Self {
         let program = names.program;
         let is_counted = |function: FuncId| functions.binary_search(&function).is_ok();
         let indirect =
             || calls.iter().filter(|call| call.kind == CallKind::Indirect && is_counted(call.site.function));
-        let is_wrapper = |role: &&Role| matches!(**role, Role::Names(function) if is_counted(function));
+        let is_wrapper = |&&function: &&FuncId| points_to.own_allocation(function).is_some();
         Self {
             whole_program: points_to.is_closed(),
             functions: functions.len(),
             instructions: functions.iter().map(|&function| program.body(function).real_insts).sum(),
             objects: points_to.real_objects().count(),
             escaped_objects: points_to.real_objects().filter(|&object| points_to.has_escaped(object)).count(),
-            allocator_wrappers: points_to.constraints().nodes.values().filter(is_wrapper).count(),
+            allocator_wrappers: functions.iter().filter(is_wrapper).count(),
             indirect_calls: indirect().count(),
             indirect_call_edges: indirect().map(|call| call.callees.len()).sum(),
             external_indirect_calls: indirect().filter(|call| call.external).count(),
             conservative: Conservative::new(names, points_to, functions),
+            causes,
             mod_ref: None,
         }
     }
@@ -138,6 +146,7 @@ impl Report for Summary {
             out.row(&["may write", &format!("{{{}}}", shortened(writes.iter().cloned()))]);
         }
         self.conservative.text(out);
+        self.causes.text(out);
     }
 }
 

@@ -77,3 +77,51 @@ fn stats_cover_the_pairs_of_aa_eval_in_compiled_code() {
 fn stats_cover_the_pairs_of_aa_eval_in_unusual_code() {
     check_each("tests/fixtures/lifting", &["ll"], assert_same_pairs);
 }
+
+/// Whether `opt` finds that `statement` leaves `place` alone.
+fn leaves_alone(params: &str, place: &str, statement: &str) -> bool {
+    let folder = Folder::with_source(&format!(
+        "struct s {{ int n, a[300], m; struct {{ int x, y; }} e[9]; }}; void *malloc(unsigned long), use(void *);
+        int f({params}) {{ int *new = malloc(4); use(new); {place} = 4711; {statement}; return {place}; }}"
+    ));
+    folder.irflow("opt a.c").ok().contains("ret i32 4711")
+}
+
+#[test]
+fn indices_are_told_apart_by_distance_stride_and_range() {
+    for (place, statement, expected) in [
+        ("p->a[i]", "p->a[i + 1] = 0", true),
+        ("p->a[i]", "p->a[j] = 0", false),
+        ("p->e[i].x", "p->e[j].y = 0", true),
+        ("p->m", "p->a[(unsigned char)i] = 0", true),
+        ("p->m", "p->a[(unsigned short)i] = 0", false),
+        ("p->n", "for (int k = 0; k < j; k++) p->a[k] = 0", true),
+        ("p->n", "for (int k = 0; k > j; k--) p->a[k] = 0", false),
+        ("p->m", "for (int k = 0; k < 300; k++) p->a[k] = 0", true),
+        ("p->m", "for (int k = 0; k <= 300; k++) p->a[k] = 0", false),
+        ("p->n", "p->a[i] = 0", false),
+    ] {
+        assert_eq!(leaves_alone("struct s *p, int i, int j", place, statement), expected, "{statement}");
+    }
+}
+
+#[test]
+fn what_is_new_or_restricted_is_apart_from_the_other_parameters() {
+    assert!(leaves_alone("int *p", "*new", "*p = 0"));
+    assert!(!leaves_alone("int **p", "*new", "**p = 0"));
+    assert!(leaves_alone("int *restrict p, int **q", "*p", "**q = 0; use(0)"));
+    assert!(!leaves_alone("int *restrict p, int **q", "*p", "use(p)"));
+    assert!(!leaves_alone("int *p, int *q", "*p", "*q = 0"));
+}
+
+#[test]
+fn only_calls_that_would_use_garbage_are_ruled_out() {
+    let folder = Folder::with_source(
+        "void fewer(void) {} int result(int n) { return n; } void wider(long n) { static volatile long it; it = n; }
+        void unused(int n, int *p) {} void more(int n, int *p) { *p = n; } void real(double x) { wider(x); }
+        void address(int *p) { *p = 0; } void *all[] = {fewer, result, wider, unused, more, real, address};
+        int main(int argc, char **argv) { ((void (*)(int))all[argc])(argc); }",
+    );
+    let calls = folder.json("callgraph a.c --whole-program --function main");
+    assert_eq!(calls["calls"][0]["callees"], json!(["fewer", "result", "unused", "wider"]));
+}

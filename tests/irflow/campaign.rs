@@ -1,14 +1,16 @@
 //! A few seeds of what `scripts/campaign` does with thousands.
 
 #[path = "../../examples/generate/program/mod.rs"]
-mod program;
+pub mod program;
 
 use crate::support::Folder;
 
 fn campaign(level: &str) {
     for seed in 1..=12 {
         let (folder, source) = (Folder::new(), format!("seed{seed}"));
-        let world = if seed % 4 == 0 { "" } else { "--whole-program" };
+        let mode = ["", "--flow-sensitive", "--context 2", "--flow-sensitive --context full", "--context 0"]
+            [seed as usize % 5];
+        let world = if seed % 4 == 0 { mode.into() } else { format!("{mode} --whole-program") };
         folder.write(&format!("{source}.c"), program::generate(seed));
         folder.llvm("clang", &format!("-w {level} -fno-strict-aliasing -c -emit-llvm {source}.c")).ok();
         let before = folder.execute(&format!("{source}.bc"));

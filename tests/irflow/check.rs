@@ -32,6 +32,16 @@ fn programs_hold_at_o2() {
 }
 
 #[test]
+fn programs_hold_with_flow_and_contexts() {
+    each_program(|folder, source, options| {
+        assert_eq!(
+            folder.holds(&format!("{source} {options} --cflags -w --flow-sensitive --context 2"))["exit_status"],
+            0
+        );
+    });
+}
+
+#[test]
 fn other_levels_hold_in_an_open_world() {
     let folder = Folder::new();
     folder.copy("tests/programs/cases.h");

@@ -137,3 +137,37 @@ fn the_join_over_paths_needs_a_line_and_no_contexts() {
     folder.irflow("points-to a.c --solution mop").refused(&["--at"]);
     folder.irflow("points-to a.c --solution mop --at 12 --context 1").refused(&["--context"]);
 }
+
+#[test]
+fn without_a_line_each_variable_has_what_its_assignments_give() {
+    let folder =
+        Folder::with_source("int a, b, *g; int main(void) { g = &a; int *p = g; g = &b; int *q = g; }");
+    let graph = folder.json("points-to a.c --flow-sensitive")["points_to"].take();
+    assert_eq!([&graph["main::p"], &graph["main::q"]], [&json!(["a"]), &json!(["b"])]);
+}
+
+#[test]
+fn calls_through_pointers_follow_the_order_too() {
+    let setters = "void to_a(void) { g = &a; } void to_b(void) { g = &b; } void (*set)(void);";
+    assert_eq!(g_after(setters, "set = to_a; set(); set = to_b; set();"), json!(["b"]));
+    assert_eq!(g_after(setters, "set = argc ? to_a : to_b; g = &c; set();"), json!(["a", "b"]));
+}
+
+#[test]
+fn a_call_that_cannot_reach_a_local_leaves_it_alone() {
+    let statements = "int *x = &a, *y = &a; set(&x); x = &c; set(&y); g = x;";
+    assert_eq!(g_after("void set(int **p) { *p = &b; }", statements), json!(["c"]));
+    let statements = "int *x = &a, **p = &x; set(&p); g = x;";
+    assert_eq!(g_after("void set(int ***p) { **p = &b; }", statements), json!(["b"]));
+}
+
+#[test]
+fn a_signal_handler_may_write_at_any_barrier() {
+    let handler = "\n#include <signal.h>\nvoid handle(int _) { g = &b; }";
+    assert!(
+        g_after(handler, "signal(SIGUSR1, handle); g = &a; raise(SIGUSR1);")
+            .as_array()
+            .unwrap()
+            .contains(&json!("b"))
+    );
+}

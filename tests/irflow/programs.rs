@@ -48,14 +48,15 @@ fn aliases(form: Form) {
         }
         let text = folder.text(source);
         let markers = text.matches("MAYALIAS(").count() + text.matches("NOALIAS(").count();
-        for world in ["", WHOLE] {
-            let run = folder.irflow(&format!("alias in.ll {world} --format json"));
+        let modes = ["", "--flow-sensitive", "--context 2", "--flow-sensitive --context full"];
+        for (world, mode) in ["", WHOLE].into_iter().flat_map(|world| modes.map(|mode| (world, mode))) {
+            let run = folder.irflow(&format!("alias in.ll {world} {mode} --format json"));
             let report: Value = serde_json::from_str(&run.stdout).unwrap_or_else(|_| panic!("{run:#?}"));
             let checks = report["checks"].as_array().unwrap();
             assert_eq!(checks.len(), markers, "{source} {world}");
             // In an open world NOALIAS may be out of reach.
             for check in checks.iter().filter(|check| world == WHOLE || check["marker"] == "MAYALIAS") {
-                assert_eq!(check["holds"], true, "{source} {world}: {check}");
+                assert_eq!(check["holds"], true, "{source} {world} {mode}: {check}");
             }
         }
     });

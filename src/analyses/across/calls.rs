@@ -49,7 +49,7 @@ impl CallGraph {
             let is_complete =
                 is_plain && !call.external && !call.callees.is_empty() && call.callees.iter().all(is_ours);
             let functions =
-                call.callees.into_iter().filter(|&it| is_complete || (has_body(it) && !this.is_root[it]));
+                call.callees.iter().copied().filter(|&it| is_complete || (has_body(it) && !this.is_root[it]));
             let functions: SmallVec<_> = functions.collect();
             for &callee in &functions {
                 let callers = &mut this.callers[callee];

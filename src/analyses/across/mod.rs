@@ -39,6 +39,9 @@ const MAX_CALLEES: usize = 4;
 /// A state where a function starts, with the last call sites on the way there.
 type Entry = (Vec<Site>, Known<Bits>);
 
+/// A function, how deep to follow its calls, and what it starts with.
+type Question = (FuncId, usize, Known<Bits>);
+
 pub struct Across<'a> {
     facts: &'a Facts<'a>,
     depth: usize,
@@ -50,7 +53,7 @@ pub struct Across<'a> {
     exits: SecondaryMap<FuncId, Option<Exit<Bits>>>,
     /// For each callee: what each of its callers gives it.
     given: SecondaryMap<FuncId, BTreeMap<FuncId, Vec<Entry>>>,
-    solved: Mutex<FxHashMap<(FuncId, usize, Known<Bits>), Exit<Bits>>>,
+    solved: Mutex<FxHashMap<Question, Exit<Bits>>>,
     /// The functions that got fewer contexts than were asked for.
     pub merged: BTreeSet<FuncId>,
 }

@@ -10,6 +10,8 @@
 mod graph;
 mod layout;
 mod summaries;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;

@@ -2,9 +2,10 @@
 
 use super::Normalizer;
 use super::library::Operand;
-use crate::ir::{Body, Call, FuncId, Op, Value};
+use crate::ir::{Call, FuncId, Value};
 use crate::pointsto::constraints::*;
 use crate::pointsto::markers::Marker;
+use crate::pointsto::signature::{Needs, Offer};
 
 /// More than any thunk passes on in fixed parameters.
 const FORWARDED_ARGUMENTS: usize = 64;
@@ -40,7 +41,7 @@ impl<'a> Normalizer<'a> {
         let names = allocates
             .map(|origin| (self.node(Role::Names(id)), self.tentative_object(origin, Term::NOTHING)));
         self.out.constraints.procedures[instance] =
-            Some(Procedure { params, varargs, result, names, needs: 0, outside });
+            Some(Procedure { params, varargs, result, names, needs: Needs::default(), outside });
     }
 
     /// Completes the procedures of the functions that can be called through a pointer.
@@ -54,7 +55,7 @@ impl<'a> Normalizer<'a> {
                 .as_mut()
                 .filter(|found| !found.outside)
             {
-                procedure.needs = used_params(body);
+                procedure.needs = Needs::of(self.program, body);
             }
         }
     }
@@ -96,7 +97,10 @@ impl<'a> Normalizer<'a> {
             }
             (Some(callee), _) => self.library_call(callee, call),
             (None, Some(pointer)) => {
-                let (callee, (arguments, result)) = (self.term(pointer), self.arguments(call, true));
+                let (callee, (mut arguments, result)) = (self.term(pointer), self.arguments(call, true));
+                let body = self.program.body(self.function());
+                arguments.offer =
+                    Offer::of(self.program, body, (self.site().inst, call), arguments.values.len());
                 let id = self.call_through(callee, arguments, None);
                 self.effect(Effect::CallsThrough(id));
                 result
@@ -183,7 +187,16 @@ impl<'a> Normalizer<'a> {
         }
         let value = self.result();
         let (result, names) = if may_allocate { self.adopt_into(value) } else { (value, Node::NOTHING) };
-        (Arguments { values, spilled: Term::of(spilled), result, names }, value)
+        (
+            Arguments {
+                offer: Offer::counted(values.len()),
+                values,
+                spilled: Term::of(spilled),
+                result,
+                names,
+            },
+            value,
+        )
     }
 
     /// Where the result of a call that may allocate goes first, and the names for what it allocates.
@@ -229,17 +242,4 @@ impl<'a> Normalizer<'a> {
             self.flow(term.moved(offset).into(), self.procedure().result);
         }
     }
-}
-
-/// How many parameters there are up to the last that is used. Spilling one at `-O0` is no use.
-fn used_params(body: &Body) -> usize {
-    let mut count = 0;
-    for (_, data) in body.reachable_insts().filter(|(_, data)| !matches!(data.op, Op::WriteLocal { .. })) {
-        data.op.for_each_operand(|operand| {
-            if let Value::Param(index) = body.resolve(operand) {
-                count = count.max(index as usize + 1);
-            }
-        });
-    }
-    count
 }

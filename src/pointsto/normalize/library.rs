@@ -6,6 +6,7 @@ use crate::ir::{FuncId, Symbol, UNKNOWN_SIZE, Value};
 use crate::pointsto::constraints::*;
 use crate::pointsto::models::{Action, Factor, Model, Parameter, Pointer, Range};
 use crate::pointsto::offsets::Offset;
+use crate::pointsto::signature::Offer;
 
 #[derive(Clone, Copy)]
 pub struct Operand {
@@ -140,8 +141,13 @@ impl<'a> Application<'a, '_> {
 
     fn call_back(&mut self, callee: Parameter, arguments: &[Pointer], spawns: bool) {
         let values = arguments.iter().map(|argument| self.pointer(argument).into()).collect();
-        let arguments =
-            Arguments { values, spilled: Term::NOTHING, result: Words::EXTERNAL, names: Node::EXTERNAL };
+        let arguments = Arguments {
+            offer: Offer::counted(arguments.len()),
+            values,
+            spilled: Term::NOTHING,
+            result: Words::EXTERNAL,
+            names: Node::EXTERNAL,
+        };
         let id = self.to.call_through(self.operands[callee].term, arguments, Some(self.library));
         self.to.effect(if spawns { Effect::Spawns(id) } else { Effect::CallsThrough(id) });
     }

@@ -11,6 +11,7 @@ mod cycles;
 mod locations;
 mod memory;
 mod rules;
+mod sparse;
 mod versions;
 
 use std::cmp::Reverse;
