@@ -23,6 +23,7 @@ mod graph;
 mod ir;
 pub mod lattice;
 mod llvm;
+mod optimize;
 mod plugin;
 mod pointsto;
 mod render;

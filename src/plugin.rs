@@ -7,14 +7,14 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use clap::ValueEnum;
 
-use crate::analyses::Facts;
-use crate::ir::Site;
 use crate::llvm::host::{self, PluginInfo};
 use crate::llvm::{Lifted, Module};
-use crate::pointsto::{PointsTo, Settings};
-use crate::render::Names;
-use crate::render::remarks::reason;
-use crate::rewrite::{self, Pass, Plan};
+use crate::optimize::{Optimizer, Round};
+use crate::pointsto::{Depth, PointsTo, Settings};
+use crate::rewrite::Pass;
+
+/// LLVM's pipeline does these itself, so they run only if they are named.
+const LLVMS_OWN: [Pass; 3] = [Pass::Subexpressions, Pass::CodeMotion, Pass::Locals];
 
 /// What LLVM looks for in a plugin.
 #[unsafe(no_mangle)]
@@ -29,13 +29,7 @@ struct Irflow;
 struct Parameters {
     settings: Settings,
     passes: Vec<Pass>,
-}
-
-/// All that is needed to change a module, made without touching it.
-struct Prepared {
-    lifted: Lifted,
-    plan: Plan,
-    remarks: Vec<(Site, String, String)>,
+    limit: Option<usize>,
 }
 
 impl host::Pass for Irflow {
@@ -49,14 +43,15 @@ impl host::Pass for Irflow {
             let mut parameters = Parameters::parse(parameters)?;
             // One environment serves all steps of a build, and the promise is meant for the last.
             parameters.settings.whole_program &= !partial;
-            let Prepared { lifted, plan, remarks } = on_this_thread(|| prepare(module, &parameters))?;
-            for (site, kind, reason) in &remarks {
-                module.remark(&lifted.handles, *site, kind, reason);
+            let (lifted, round) = on_this_thread(|| prepare(module, &parameters))?;
+            let made = round.remarks.remarks.len();
+            for (index, (remark, &site)) in
+                round.remarks.remarks.iter().chain(&round.remarks.missed).zip(&round.sites).enumerate()
+            {
+                module.remark(&lifted.handles, site, &remark.pass, &remark.reason, index >= made);
             }
-            for (function, edits) in &plan {
-                module.apply(&lifted.handles, *function, edits.iter().map(|edit| edit.change));
-                changed = true;
-            }
+            changed = round.changes_anything();
+            round.apply(module, &lifted);
             Ok(())
         });
         if let Err(cause) = outcome {
@@ -75,39 +70,45 @@ impl Parameters {
             if let Some(path) = word.strip_prefix("models=") {
                 let bytes = std::fs::read(path).map_err(|cause| format!("cannot read {path}: {cause}"))?;
                 this.settings.models.add(path, &bytes).map_err(|error| error.to_string())?;
+            } else if let Some(depth) = word.strip_prefix("context=") {
+                this.settings.context =
+                    depth.parse::<Depth>().map_err(|cause| format!("`{word}`: {cause}"))?;
+            } else if let Some(limit) = word.strip_prefix("limit=") {
+                this.limit = Some(limit.parse().map_err(|_| format!("`{word}`: expected a number"))?);
             } else if word == "whole-program" {
                 this.settings.whole_program = true;
+            } else if word == "flow-sensitive" {
+                this.settings.flow_sensitive = true;
             } else {
-                let known = || Pass::ALL.map(Pass::name).join(", ");
-                let unknown = |_| {
-                    format!("`{word}` is no parameter; there are whole-program, models=FILE, {}", known())
-                };
+                let known = || Pass::all().iter().map(|pass| pass.name()).collect::<Vec<_>>().join(", ");
+                let options = "whole-program, flow-sensitive, context=K, limit=N, models=FILE";
+                let unknown = |_| format!("`{word}` is no parameter; there are {options}, {}", known());
                 this.passes.push(Pass::from_str(word, false).map_err(unknown)?);
             }
         }
         if this.passes.is_empty() {
-            this.passes = Pass::ALL.into();
+            this.passes.extend(Pass::all().iter().filter(|pass| !LLVMS_OWN.contains(pass)));
         }
         Ok(this)
     }
 }
 
-fn prepare(module: &Module, parameters: &Parameters) -> Prepared {
+/// All that is needed to change a module, made without touching it. One round is enough amid LLVM's passes.
+fn prepare(module: &Module, parameters: &Parameters) -> (Lifted, Round) {
     let lifted = module.lift();
-    let program = &lifted.program;
-    let points_to = PointsTo::new(program, &parameters.settings);
+    let (program, mut optimizer) =
+        (&lifted.program, Optimizer::new(&parameters.settings, &parameters.passes));
+    (optimizer.limit, optimizer.wants_remarks) =
+        (parameters.limit.unwrap_or(usize::MAX), module.wants_remarks());
     let functions: Vec<_> =
         program.bodies().map(|(id, _)| id).filter(|&id| !program.functions[id].attributes.optnone).collect();
-    let plan =
-        rewrite::plan(&Facts::new(program, &points_to), &functions, &parameters.passes, rewrite::DEPTH);
-    let (names, mut remarks) = (std::cell::LazyCell::new(|| Names::new(program)), Vec::new());
-    for &(function, ref edits) in plan.iter().filter(|_| module.wants_remarks()) {
-        let remark = |edit: &rewrite::Edit| {
-            (Site { function, inst: edit.change.inst() }, edit.pass.name(), reason(&names, function, edit))
-        };
-        remarks.extend(edits.iter().map(remark));
-    }
-    Prepared { lifted, plan, remarks }
+    let round = optimizer.plan(
+        &lifted,
+        &PointsTo::new(program, &parameters.settings),
+        &functions,
+        &parameters.passes,
+    );
+    (lifted, round)
 }
 
 /// A build runs as many compilers as it wants already. In a pool of just this thread, rayon starts none.

@@ -58,7 +58,7 @@ pub fn check_markers(context: Context) -> Vec<Check> {
         let marker = Marker::of(&program.functions[program.direct_callee(call)?].name)?;
         Some((Site { function, inst }, marker, *call.args.first_chunk()?))
     };
-    let numbering = std::cell::LazyCell::new(|| loads::find(context).0);
+    let numbering = std::cell::LazyCell::new(|| loads::find(context).numbering);
     let check = |(site, marker, [a, b]): (_, _, [Value; 2])| Check {
         site,
         marker,
@@ -79,9 +79,11 @@ fn equal(context: Context, numbering: &Numbering, a: Value, b: Value) -> Answer 
     let is_empty = |targets| points_to.locations(targets).next().is_none();
     let may_be_null = |value| match numbering.number(value).base {
         Base::Value(base) => !matches!(body.definition(base), Some(Op::Alloca { .. })),
+        Base::Computed(_) => true,
         _ => points_to.is_external(points_to.targets(function, value)),
     };
-    let both_null = (is_empty(x) || is_empty(y)) && may_be_null(a) && may_be_null(b);
+    let both_null =
+        (x.is_void() || y.is_void() || (is_empty(x) && is_empty(y))) && may_be_null(a) && may_be_null(b);
     let meet = || points_to.pairs(function, [a, b]).any(|[x, y]| points_to.may_equal(program, x, y));
     if both_null || meet() { Answer::May } else { Answer::No }
 }
@@ -94,7 +96,7 @@ pub fn tally(context: Context) -> Tally {
         _ => program.accessed(body, inst),
     };
     let (numbering, mut seen, mut classes) =
-        (loads::find(context).0, FxHashSet::default(), FxHashMap::default());
+        (loads::find(context).numbering, FxHashSet::default(), FxHashMap::default());
     let (mut accesses, mut ranges) = (Vec::new(), Vec::new());
     for (pointer, ty) in body.insts.iter().filter_map(accessed).filter(|&access| seen.insert(access)) {
         let range = (points_to.targets(function, pointer), program.types[ty].size);

@@ -62,6 +62,7 @@ pub struct Expressions {
 
 struct Builder<'a> {
     context: Context<'a>,
+    in_source_terms: bool,
     out: Expressions,
     /// Each term's id, and its index if it is listed.
     known: FxHashMap<Term, (TermId, Option<usize>)>,
@@ -73,8 +74,17 @@ struct Builder<'a> {
 
 impl Expressions {
     pub fn new(context: Context) -> Self {
+        Self::build(context, context.body.unoptimized)
+    }
+
+    /// Over SSA values, even where the variables are in memory.
+    pub fn of_values(context: Context) -> Self {
+        Self::build(context, false)
+    }
+
+    fn build(context: Context, in_source_terms: bool) -> Self {
         let (out, known, facts, current) = Default::default();
-        let mut builder = Builder { context, out, known, facts, current };
+        let mut builder = Builder { context, in_source_terms, out, known, facts, current };
         for &block in context.body.cfg.reverse_postorder() {
             builder.current.clear();
             context.body.blocks[block].insts.iter().for_each(|&inst| builder.visit(inst));
@@ -132,9 +142,9 @@ impl Expressions {
 
 impl Builder<'_> {
     fn visit(&mut self, inst: Inst) {
+        let named = self.written_name(inst);
         let Self { context, facts, current, .. } = self;
-        let (named, touch) =
-            (written_name(*context, inst), context.mod_ref.writes.of(context.function, inst));
+        let touch = context.mod_ref.writes.of(context.function, inst);
         let changes = |input: &Input| match *input {
             Input::Name(name) => Some(name) == named,
             Input::Memory(footprint) => {
@@ -146,7 +156,7 @@ impl Builder<'_> {
         }
         let Some((term, index)) = self.term(inst).and_then(|term| self.intern(term)) else { return };
         self.out.computed[inst] = index;
-        if self.context.body.unoptimized {
+        if self.in_source_terms {
             self.current.drain(..self.current.len().saturating_sub(MAX_NODES));
             self.current.push((inst, term));
         }
@@ -190,7 +200,7 @@ impl Builder<'_> {
     fn operand(&mut self, value: Value) -> Option<TermId> {
         let Context { program, body, .. } = self.context;
         let term = match value {
-            Value::Inst(inst) if self.context.body.unoptimized && !body.is_static_alloca(inst) => {
+            Value::Inst(inst) if self.in_source_terms && !body.is_static_alloca(inst) => {
                 return self.current.iter().rfind(|(own, _)| *own == inst).map(|&(_, term)| term);
             }
             Value::Const(id) => match program.constants[id].kind {
@@ -249,7 +259,7 @@ impl Builder<'_> {
                 .writes
                 .of(function, inst)
                 .map(|it| by_touch.entry(it).or_insert_with(|| through_memory(it)).clone());
-            let named = written_name(self.context, inst).and_then(|name| users.get(&Input::Name(name)));
+            let named = self.written_name(inst).and_then(|name| users.get(&Input::Name(name)));
             self.out.killed[inst] = match (memory, named) {
                 (Some(mut memory), Some(named)) => {
                     Arc::make_mut(&mut memory).join(named);
@@ -259,12 +269,12 @@ impl Builder<'_> {
             };
         }
     }
-}
 
-/// The promoted local or SSA value that an instruction gives a new value.
-fn written_name(context: Context, inst: Inst) -> Option<Inst> {
-    match context.body.insts[inst].op {
-        Op::WriteLocal { slot, .. } => Some(slot),
-        _ => (!context.body.unoptimized).then_some(inst),
+    /// The promoted local or SSA value that an instruction gives a new value.
+    fn written_name(&self, inst: Inst) -> Option<Inst> {
+        match self.context.body.insts[inst].op {
+            Op::WriteLocal { slot, .. } => Some(slot),
+            _ => (!self.in_source_terms).then_some(inst),
+        }
     }
 }

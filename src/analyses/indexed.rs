@@ -24,16 +24,11 @@ impl Indexed {
     }
 
     /// Takes in another computation of the same address, of which other things are known.
-    pub fn widen(&mut self, mut other: Indexed) {
-        let terms = |sum: &Indexed| sum.terms.iter().map(|&(term, _)| term).collect::<SmallVec<[_; 4]>>();
-        let is_alike = terms(self) == terms(&other) || (self.terms.len() == 1 && other.terms.len() == 1);
-        // Once loads are found equal, an address may be made of other terms than it was at first.
-        for (index, (_, range)) in other.terms.iter_mut().enumerate() {
-            let known =
-                if is_alike { self.terms[index].1.clone() } else { i64::MIN.into()..=i64::MAX.into() };
-            *range = hull(known, range.clone());
+    pub fn widen(&mut self, other: &Indexed) {
+        self.wraps |= other.wraps;
+        for ((_, own), (_, more)) in self.terms.iter_mut().zip(&other.terms) {
+            *own = hull(own.clone(), more.clone());
         }
-        *self = Indexed { wraps: self.wraps | other.wraps, ..other };
     }
 
     /// Whether `size` bytes here miss `other_size` bytes that lie `distance` past the other, given one root.

@@ -19,8 +19,24 @@ const BUDGET: usize = 2000;
 pub struct Redundant {
     pub load: Inst,
     pub with: Replacement,
-    /// The load or store that has the value.
-    pub source: Inst,
+    /// The load or store that has the value. `None` if nothing else is ever stored there.
+    pub source: Option<Inst>,
+}
+
+/// A load that would be redundant, but for a write after an earlier access.
+#[derive(Clone, Copy, Debug)]
+pub struct Blocked {
+    pub load: Inst,
+    pub earlier: Inst,
+    pub writer: Inst,
+}
+
+pub struct Loads<'a> {
+    pub numbering: Numbering<'a>,
+    pub redundant: Vec<Redundant>,
+    pub blocked: Vec<Blocked>,
+    /// The instructions of each block that may write.
+    pub writers: SecondaryMap<Block, Vec<Inst>>,
 }
 
 /// A promoted local's value is known by its definition, and memory by its address.
@@ -48,13 +64,22 @@ struct Finder<'a> {
     /// The last load for which each block was searched.
     searched: SecondaryMap<Block, Option<Inst>>,
     found: Vec<Redundant>,
+    blocked: Vec<Blocked>,
 }
 
 /// The two go together: equal loads make equal addresses, and those make more equal loads.
-pub fn find(context: Context<'_>) -> (Numbering<'_>, Vec<Redundant>) {
-    let (available, undo, writers, searched, found) = Default::default();
-    let mut finder =
-        Finder { context, numbering: Numbering::new(context), available, undo, writers, searched, found };
+pub fn find(context: Context<'_>) -> Loads<'_> {
+    let (available, undo, writers, searched, found, blocked) = Default::default();
+    let mut finder = Finder {
+        context,
+        numbering: Numbering::new(context),
+        available,
+        undo,
+        writers,
+        searched,
+        found,
+        blocked,
+    };
     let body = context.body;
     for (inst, data) in body.reachable_insts().filter(|&(inst, _)| context.may_write(inst)) {
         finder.writers[data.block].push(inst);
@@ -63,7 +88,12 @@ pub fn find(context: Context<'_>) -> (Numbering<'_>, Vec<Redundant>) {
         finder.enter(block);
         body.blocks[block].insts.iter().for_each(|&inst| finder.visit(inst));
     }
-    (finder.numbering, finder.found)
+    Loads {
+        numbering: finder.numbering,
+        redundant: finder.found,
+        blocked: finder.blocked,
+        writers: finder.writers,
+    }
 }
 
 impl Finder<'_> {
@@ -86,11 +116,21 @@ impl Finder<'_> {
                     self.found.push(Redundant {
                         load: inst,
                         with: Replacement::Value(value),
-                        source: definition,
+                        source: Some(definition),
                     });
                 }
                 _ => self.read(inst, Key::Local(definition), None),
             },
+            (Op::Load { access: Access::Plain, .. }, _)
+                if let Some(constant) = self.context.settled(inst) =>
+            {
+                self.found.push(Redundant {
+                    load: inst,
+                    with: Replacement::Value(Value::Const(constant)),
+                    source: None,
+                });
+                self.numbering.equate(inst, Value::Const(constant));
+            }
             (Op::Load { access: Access::Plain, .. }, Some(cell)) => {
                 self.read(inst, Key::Memory(cell.address, cell.ty), Some(cell));
             }
@@ -107,7 +147,7 @@ impl Finder<'_> {
         let earlier =
             earlier.filter(|earlier| cell.is_none_or(|cell| self.is_unchanged(earlier.since, load, &cell)));
         if let Some(Available { with, source, .. }) = earlier {
-            self.found.push(Redundant { load, with, source });
+            self.found.push(Redundant { load, with, source: Some(source) });
             self.numbering
                 .equate(load, if let Replacement::Value(value) = with { value } else { Value::Inst(source) });
         }
@@ -130,8 +170,10 @@ impl Finder<'_> {
             let from = if block == first { writers.partition_point(|&writer| writer <= since) } else { 0 };
             let to = end.map_or(writers.len(), |end| writers.partition_point(|&writer| writer < end));
             budget = budget.saturating_sub(1 + to - from);
-            if budget == 0 || writers[from..to].iter().any(|&writer| self.numbering.may_change(writer, cell))
-            {
+            let mut between = writers[from..to].iter().rev().take_while(|_| budget > 0);
+            let writer = between.find(|&&writer| self.numbering.may_change(writer, cell));
+            self.blocked.extend(writer.map(|&writer| Blocked { load, earlier: since, writer }));
+            if budget == 0 || writer.is_some() {
                 return false;
             }
             if block != first {

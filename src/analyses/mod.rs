@@ -4,14 +4,18 @@ pub mod across;
 pub mod alias;
 pub mod available;
 pub mod bindings;
+mod bulk;
 pub mod busy;
 pub mod constants;
+pub mod dead_stores;
+pub mod effects;
 pub mod expressions;
 pub mod flow;
 mod indexed;
 pub mod lazy_code_motion;
 pub mod liveness;
 pub mod loads;
+pub mod merges;
 pub mod numbering;
 pub mod parity;
 mod ranges;
@@ -27,10 +31,10 @@ pub mod zero;
 use std::sync::OnceLock;
 
 use self::numbering::{Base, Number};
-use crate::ir::{Argument, Body, FuncId, Inst, Op, Program, Site, Symbol, Type, Value};
+use crate::ir::{Argument, Body, ConstId, FuncId, Inst, Op, Program, Site, Symbol, Type, Value};
 use crate::pointsto::constraints::ObjectKind;
 use crate::pointsto::offsets::{Offset, Region};
-use crate::pointsto::{ModRef, PointsTo, Reach};
+use crate::pointsto::{ModRef, PointsTo, Reach, Settled};
 
 /// One function, and what is known of the program around it.
 #[derive(Clone, Copy)]
@@ -41,25 +45,33 @@ pub struct Context<'a> {
     pub function: FuncId,
     pub body: &'a Body,
     reads: &'a OnceLock<Reach>,
+    settled: &'a OnceLock<Settled>,
 }
 
 /// A program with its points-to and mod/ref facts.
 pub struct Facts<'a> {
     pub program: &'a Program,
     pub points_to: &'a PointsTo,
-    mod_ref: ModRef,
+    pub mod_ref: ModRef,
     reads: OnceLock<Reach>,
+    settled: OnceLock<Settled>,
 }
 
 impl<'a> Facts<'a> {
     pub fn new(program: &'a Program, points_to: &'a PointsTo) -> Self {
-        Self { program, points_to, mod_ref: ModRef::new(program, points_to), reads: OnceLock::new() }
+        Self {
+            program,
+            points_to,
+            mod_ref: ModRef::new(program, points_to),
+            reads: OnceLock::new(),
+            settled: OnceLock::new(),
+        }
     }
 
     /// For a function that has a body.
     pub fn of(&self, function: FuncId) -> Context<'_> {
-        let Self { program, points_to, mod_ref, reads } = self;
-        Context { program, points_to, mod_ref, function, body: program.body(function), reads }
+        let Self { program, points_to, mod_ref, reads, settled } = self;
+        Context { program, points_to, mod_ref, function, body: program.body(function), reads, settled }
     }
 }
 
@@ -112,16 +124,25 @@ impl Context<'_> {
         )
     }
 
-    fn may_write(&self, inst: Inst) -> bool {
+    /// The constant that a plain load always gives, because nothing else is ever stored there.
+    pub fn settled(&self, load: Inst) -> Option<ConstId> {
+        let Self { program, points_to, function, body, .. } = *self;
+        let (pointer, ty) =
+            program.accessed(body, load).filter(|&(_, ty)| program.fits_a_word(ty) && !body.null_is_valid)?;
+        let settled = self.settled.get_or_init(|| Settled::new(program, points_to));
+        settled.constant(program, points_to, points_to.targets(function, pointer), ty)
+    }
+
+    pub fn may_write(&self, inst: Inst) -> bool {
         self.mod_ref.writes.of(self.function, inst).is_some()
     }
 
-    fn is_barrier(&self, inst: Inst) -> bool {
+    pub fn is_barrier(&self, inst: Inst) -> bool {
         self.mod_ref.writes.of(self.function, inst).is_some_and(|touch| self.mod_ref.writes.is_barrier(touch))
     }
 
     /// Few analyses ask what is read, so that is found only when one does.
-    fn reads(&self) -> &Reach {
+    pub fn reads(&self) -> &Reach {
         self.reads.get_or_init(|| Reach::reads(self.program, self.points_to))
     }
 }

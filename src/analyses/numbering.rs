@@ -25,8 +25,9 @@ pub struct Number {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Base {
-    /// The first value that was computed this way.
     Value(Value),
+    /// All that is computed in one way, by its number.
+    Computed(u32),
     Symbol(Symbol),
     /// An object that exists once.
     Object(ObjectId),
@@ -52,9 +53,9 @@ enum Expression {
 pub struct Numbering<'a> {
     context: Context<'a>,
     numbers: SecondaryMap<Inst, Option<Number>>,
-    expressions: FxHashMap<Expression, Inst>,
-    /// For the first instruction of each expression: the last block that defines one of its leaves.
-    anchors: SecondaryMap<Inst, Option<Block>>,
+    expressions: FxHashMap<Expression, u32>,
+    /// For each expression: the last block that defines one of its leaves.
+    anchors: Vec<Option<Block>>,
     cells: SecondaryMap<Inst, Option<Cell>>,
     /// What the bases with variable indices are made of.
     indexed: FxHashMap<Base, Indexed>,
@@ -144,6 +145,10 @@ impl<'a> Numbering<'a> {
             && x.misses(size, y, distance, other_size)
     }
 
+    pub fn context(&self) -> Context<'a> {
+        self.context
+    }
+
     pub fn sources(&self) -> &Sources<'a> {
         &self.sources
     }
@@ -163,17 +168,17 @@ impl<'a> Numbering<'a> {
             }
             Op::Binary { op, left, right, .. } if op.is_integer() => {
                 let (left, right) = (self.number(left), self.number(right));
-                Some(self.shared(inst, Expression::Binary(op, left, right), &[left.base, right.base]))
+                Some(self.shared(Expression::Binary(op, left, right), &[left.base, right.base]))
             }
             Op::Cast { op: op @ (CastOp::Same | CastOp::Resize | CastOp::SignExtend), value } => {
                 let value = self.number(value);
-                Some(self.shared(inst, Expression::Cast(op, data.ty, value), &[value.base]))
+                Some(self.shared(Expression::Cast(op, data.ty, value), &[value.base]))
             }
             Op::Call(ref call)
                 if program.calls_intrinsic(call, "llvm.threadlocal.address") && !body.coroutine =>
             {
                 let global = self.number(call.args[0]);
-                Some(self.shared(inst, Expression::ThreadLocal(global), &[global.base]))
+                Some(self.shared(Expression::ThreadLocal(global), &[global.base]))
             }
             _ => None,
         };
@@ -182,7 +187,7 @@ impl<'a> Numbering<'a> {
             let is_fixed = size != UNKNOWN_SIZE && !body.coroutine;
             self.cells[inst] = is_fixed.then(|| Cell { address: self.address(pointer), size, ty, footprint });
             let source = self.sources.of(pointer);
-            if let base @ Base::Value(_) = self.address(pointer).base {
+            if let base @ (Base::Value(_) | Base::Computed(_)) = self.address(pointer).base {
                 let shared = self.base_sources.entry(base).or_insert(source);
                 *shared = if *shared == source { source } else { Source::Nothing };
             }
@@ -224,8 +229,8 @@ impl<'a> Numbering<'a> {
         let leaves: SmallVec<[Base; 3]> =
             sum.terms.iter().map(|((index, _), _)| index.base).chain([sum.root]).collect();
         let expression = Expression::Indexed(sum.root, sum.terms.iter().map(|&(term, _)| term).collect());
-        let Number { base, .. } = self.shared(inst, expression, &leaves);
-        self.indexed.entry(base).and_modify(|known| known.widen(sum.clone())).or_insert(sum);
+        let Number { base, .. } = self.shared(expression, &leaves);
+        self.indexed.entry(base).and_modify(|known| known.widen(&sum)).or_insert(sum);
         Some(Number { base, offset })
     }
 
@@ -254,19 +259,22 @@ impl<'a> Numbering<'a> {
         is_near(self.context.program.size_of(self.context.body, pointer), offset)
     }
 
-    fn shared(&mut self, inst: Inst, expression: Expression, operands: &[Base]) -> Number {
-        let first = *self.expressions.entry(expression).or_insert(inst);
-        if first == inst {
+    fn shared(&mut self, expression: Expression, operands: &[Base]) -> Number {
+        let next = self.anchors.len() as u32;
+        let number = *self.expressions.entry(expression).or_insert(next);
+        if number == next {
             let anchors = operands.iter().filter_map(|&base| self.anchor(base));
-            let latest = anchors.max_by_key(|&block| self.context.body.cfg.rank(block));
-            self.anchors[inst] = latest.or(Some(self.context.body.entry()));
+            self.anchors.push(anchors.max_by_key(|&block| self.context.body.cfg.rank(block)));
         }
-        Number::of(Value::Inst(first))
+        Number { base: Base::Computed(number), offset: 0 }
     }
 
     fn anchor(&self, base: Base) -> Option<Block> {
-        let Base::Value(Value::Inst(inst)) = base else { return None };
-        Some(self.anchors[inst].unwrap_or(self.context.body.insts[inst].block))
+        match base {
+            Base::Value(Value::Inst(inst)) => Some(self.context.body.insts[inst].block),
+            Base::Computed(number) => self.anchors[number as usize],
+            _ => None,
+        }
     }
 }
 

@@ -181,7 +181,7 @@ proptest! {
     #[test]
     fn the_theory_holds_for_every_analysis(graph in graphs(), statements in vec([0..6u8, 0..4u8, 0..4u8, 0..4u8], 4..14), choices in vec(0..6usize, 30)) {
         with_function(&function_text(&graph, &statements), |facts, context| {
-            let (body, path, numbering) = (context.body, walk(context.body, &choices), loads::find(context).0);
+            let (body, path, numbering) = (context.body, walk(context.body, &choices), loads::find(context).numbering);
             let (variables, expressions) = (Variables::new(context, &numbering), Expressions::new(context));
             check_solutions(&Liveness::new(context, &variables), body, &path, true);
             check_solutions(&Reaching::new(context, &variables), body, &path, true);

@@ -85,15 +85,17 @@ impl<D: Domain> Analysis for Values<'_, D> {
     fn transfer(&self, state: &mut Self::State, inst: Inst) {
         let Lift::Value(known) = state else { return };
         let (op, own) = (&self.context.body.insts[inst].op, Value::Inst(inst));
-        let call =
-            self.calls.as_ref().filter(|_| matches!(op, Op::Call(_))).map(|calls| (calls, known.clone()));
+        let before = matches!(op, Op::Call(_)).then(|| known.clone());
         if self.context.may_write(inst) {
             known.1.retain(|cell| !self.numbering.may_change(inst, cell));
         }
         match *op {
-            Op::Call(_) if let Some((calls, before)) = call => {
+            Op::Call(_) if let Some(before) = before => {
                 known.0.set(own, None);
-                *state = calls(self, inst, &before, std::mem::take(known));
+                self.write_in_bulk(inst, &before, known);
+                if let Some(calls) = &self.calls {
+                    *state = calls(self, inst, &before, std::mem::take(known));
+                }
             }
             Op::Phi(_) | Op::LocalPhi { .. } => {}
             Op::WriteLocal { slot, value } => known.0.set(Value::Inst(slot), self.value(known, value)),
@@ -199,8 +201,9 @@ impl<'a, D: Domain> Values<'a, D> {
                 program.target.part(stored, value.exact(stored.kind)?, start.try_into().ok()?, ty)?,
             )
         };
-        let mut cells = known.1.iter().filter(|(cell, _)| cell.address.base == address.base);
-        let held = cells.find_map(|entry| Some((read(entry)?, Some(*entry.0))));
+        let cells = || known.1.iter().filter(|(cell, _)| cell.address.base == address.base);
+        let held = cells().find_map(|entry| Some((read(entry)?, Some(*entry.0))));
+        let held = held.or_else(|| super::bulk::assembled(program, cells(), address, ty));
         held.or_else(|| Some((D::of(ty.kind, self.context.unchanging(address, ty)?)?, None)))
     }
 
@@ -228,7 +231,8 @@ impl<'a, D: Domain> Values<'a, D> {
             Op::ReadLocal { slot, .. } => known.0.get(&Value::Inst(slot)).copied(),
             _ if matches!(ty.kind, TypeKind::Void | TypeKind::Other) => None,
             Op::Load { access: Access::Plain, .. } => {
-                self.memory(known, self.numbering.cell(inst)?.address, ty)
+                let settled = || value(Value::Const(self.context.settled(inst)?));
+                self.memory(known, self.numbering.cell(inst)?.address, ty).or_else(settled)
             }
             Op::Binary { op, left, right, nsw } => {
                 // An optimiser may compute early what overflows only where it is not used.

@@ -56,7 +56,7 @@ fn plain(report: &impl Report, format: Format) -> Result<String> {
 
 impl<'a> Function<'a> {
     pub(super) fn new(context: Context<'a>, names: &'a Names<'a>) -> Self {
-        Self { context, names, variables: Variables::new(context, &loads::find(context).0) }
+        Self { context, names, variables: Variables::new(context, &loads::find(context).numbering) }
     }
 
     /// As the source has it.

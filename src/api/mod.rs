@@ -8,12 +8,13 @@ use self::analysis::Function;
 use crate::analyses::Facts;
 use crate::error::Result;
 use crate::llvm::{self, Encoding};
+use crate::optimize::Optimizer;
 use crate::pointsto::{Depth, Limits, PointsTo, Settings, call_sites};
 use crate::render::Names;
 use crate::render::callgraph::{Call, CallGraphReport};
 use crate::render::points_to::{PointsToReport, holders};
-use crate::render::remarks::{Remark, Remarks};
-use crate::rewrite::{self, Pass};
+use crate::render::remarks::Remark;
+use crate::rewrite::Pass;
 
 /// A verified LLVM module.
 pub struct Module(llvm::Module);
@@ -93,19 +94,10 @@ impl Module {
 
     /// Rewrites the module as `irflow opt` does, and says what was done.
     pub fn optimize(&mut self, options: &Options) -> Vec<Remark> {
-        let llvm::Lifted { program, handles } = self.0.lift();
-        let points_to = PointsTo::new(&program, &options.0);
-        let functions: Vec<_> = program.bodies().map(|(function, _)| function).collect();
-        let plan = rewrite::plan(
-            &Facts::new(&program, &points_to),
-            &functions,
-            &Pass::ALL,
-            rewrite::DEPTH.max(options.0.context),
-        );
-        for (function, edits) in &plan {
-            self.0.apply(&handles, *function, edits.iter().map(|edit| edit.change));
-        }
-        Remarks::new(&Names::new(&program), &plan).remarks
+        let (lifted, mut optimizer) = (self.0.lift(), Optimizer::new(&options.0, Pass::all()));
+        let functions: Vec<_> = lifted.program.bodies().map(|(function, _)| function).collect();
+        optimizer.run(&mut self.0, &lifted, &PointsTo::new(&lifted.program, &options.0), &functions);
+        optimizer.remarks.remarks
     }
 
     /// Verifies the module, and gives it as the contents of a file.

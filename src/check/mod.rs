@@ -21,6 +21,7 @@ pub use self::objects::Tracked;
 pub use self::supplied::{Holding, Supplied};
 pub use self::values::Class;
 use crate::analyses::across::Across;
+use crate::analyses::effects::Effects;
 use crate::analyses::variables::Home;
 use crate::analyses::{Context, Facts};
 use crate::ir::{Action, Argument, Block, FuncId, Hook, Hooks, Inst, Position, Site, Value};
@@ -68,8 +69,8 @@ pub enum Claim {
     },
     Constant(u128),
     Dead(Block),
-    /// The load yields what this earlier load or store had.
-    Redundant(Inst),
+    /// The load yields what this earlier load or store had, or else what the paths to it have.
+    Redundant(Option<Inst>),
     Class(Class),
     /// The variable is not read from here on before it is overwritten.
     DeadVariable(Home),
@@ -138,7 +139,7 @@ impl Watch {
 impl Plan {
     /// Checks the facts of `functions`: our own, or else those that were supplied.
     pub fn new(facts: &Facts, functions: &[FuncId], depth: Depth, supplied: Option<&Supplied>) -> Self {
-        let across = Across::new(facts, depth);
+        let (across, effects) = (Across::new(facts, depth), Effects::new(facts));
         let calls = call_sites(facts.program, facts.points_to);
         let escaped = supplied.and_then(|supplied| supplied.escaped.as_ref());
         let mut plan = Self::of(facts, escaped, true, |context, watch| {
@@ -150,7 +151,8 @@ impl Plan {
                 None => {
                     pointers::watch_calls(context, &calls, watch);
                     values::watch(context, &across, watch);
-                    variables::watch(context, &across.loads(context.function).0, watch);
+                    values::watch_merges(across.loads(context.function), &effects, watch);
+                    variables::watch(context, &across.loads(context.function).numbering, watch);
                 }
             }
         });

@@ -6,14 +6,16 @@ use super::{Claim, Watch};
 use crate::analyses::Context;
 use crate::analyses::across::Across;
 use crate::analyses::constants::Bits;
-use crate::analyses::loads::Redundant;
+use crate::analyses::effects::Effects;
+use crate::analyses::loads::{Loads, Redundant};
+use crate::analyses::merges::{Merger, Supply};
 use crate::analyses::numbering::Numbering;
 use crate::analyses::parity::Parity;
 use crate::analyses::sign::Sign;
 use crate::analyses::values::{Domain, Values};
 use crate::analyses::zero::Zeroness;
 use crate::dataflow::{Solution, solve};
-use crate::ir::{Argument, Block, Inst, Position, Replacement, TypeKind, Value};
+use crate::ir::{Access, Argument, Block, Inst, Op, Position, Replacement, TypeKind, Value};
 use crate::lattice::Lift;
 
 /// What a number can be. As in `runtime/variables.h`.
@@ -44,15 +46,15 @@ impl Class {
 }
 
 pub(super) fn watch(context: Context, across: &Across, watch: &mut Watch) {
-    let (numbering, redundant) = across.loads(context.function);
+    let Loads { numbering, redundant, .. } = across.loads(context.function);
     for &Redundant { load, with, source } in redundant {
-        let expected = match with {
-            Replacement::Bits(bits) => Argument::Bits(bits),
-            Replacement::Value(value) => Argument::Value(value),
-            Replacement::Twin(earlier) => Argument::Value(Value::Inst(earlier)),
-        };
         let probe = watch.claim(load, Claim::Redundant(source));
-        watch.show(probe, Position::After(load), "equal", [Argument::Value(Value::Inst(load)), expected]);
+        watch.show(
+            probe,
+            Position::After(load),
+            "equal",
+            [Argument::Value(Value::Inst(load)), argument(with)],
+        );
     }
     let mut dead = SecondaryMap::new();
     for (inst, Bits(bits)) in known_by(&across.solve(context.function), &mut dead) {
@@ -70,6 +72,41 @@ pub(super) fn watch(context: Context, across: &Across, watch: &mut Watch) {
     dead.iter()
         .filter(|&(_, &is_dead)| is_dead)
         .for_each(|(block, _)| watch_dead(context, &dead, block, watch));
+}
+
+fn argument(with: Replacement) -> Argument {
+    match with {
+        Replacement::Bits(bits) => Argument::Bits(bits),
+        Replacement::Value(value) => Argument::Value(value),
+        Replacement::Twin(earlier) => Argument::Value(Value::Inst(earlier)),
+    }
+}
+
+/// The loads that get their value from several paths. Each path leaves it in a scratch word.
+pub(super) fn watch_merges(loads: &Loads, effects: &Effects, watch: &mut Watch) {
+    let (Context { program, body, .. }, mut merger) =
+        (loads.numbering.context(), Merger::new(loads, effects));
+    let redundant: rustc_hash::FxHashSet<Inst> = loads.redundant.iter().map(|it| it.load).collect();
+    for (load, data) in
+        body.reachable_insts().filter(|(load, _)| !redundant.contains(load) && !body.coroutine)
+    {
+        let is_plain =
+            matches!(data.op, Op::Load { access: Access::Plain, .. }) && program.fits_a_word(data.ty);
+        // Counted from the top, since the variables' words are from the bottom.
+        let word = usize::MAX - load.as_u32() as usize;
+        let expected = match is_plain.then(|| merger.supply(load, false)).flatten() {
+            Some(Supply::Direct(with, _)) => argument(with),
+            Some(Supply::Merged(merge)) => {
+                merge.known.iter().for_each(|&(block, with)| {
+                    watch.keep(Position::Before(body.terminator(block)), word, argument(with))
+                });
+                Argument::Scratch(word)
+            }
+            None => continue,
+        };
+        let probe = watch.claim(load, Claim::Redundant(None));
+        watch.show(probe, Position::After(load), "equal", [Argument::Value(Value::Inst(load)), expected]);
+    }
 }
 
 /// The results that the analysis knows of. Also marks the blocks that it calls dead.

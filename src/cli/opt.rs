@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 
 use super::session::Common;
 use super::{Outcome, output};
-use crate::analyses::Facts;
 use crate::error::{Error, Result};
 use crate::llvm::Encoding;
-use crate::render::remarks::{Remarks, totals};
-use crate::render::{Format, Names, render};
-use crate::rewrite::{DEPTH, Pass, plan};
+use crate::optimize::Optimizer;
+use crate::render::remarks::totals;
+use crate::render::{Format, render};
+use crate::rewrite::Pass;
 
-/// Fold constants and remove redundant loads
+/// Fold constants, remove redundant loads and dead code, and hand facts to LLVM
 ///
 /// Writes bitcode if the output's name ends in .bc, and else text. The result is verified first.
 #[derive(clap::Args)]
@@ -24,7 +24,11 @@ pub struct Opt {
     #[arg(long, value_enum, value_delimiter = ',', value_name = "A,B")]
     passes: Vec<Pass>,
 
-    /// Write each edit's line and reason to FILE, or - for standard output; as JSON with --format json
+    /// Make only the first N edits, to find one that is to blame
+    #[arg(long, value_name = "N")]
+    limit: Option<usize>,
+
+    /// Write each edit's line and reason, and why loads were kept, to FILE, or - for standard output; as JSON with --format json
     /// or a name that ends in .json
     #[arg(long, value_name = "FILE")]
     remarks: Option<PathBuf>,
@@ -35,34 +39,27 @@ impl Opt {
         let target = output::as_file(self.common.output.as_deref());
         self.check_outputs(target)?;
         let session = self.common.start()?;
-        let (program, points_to) = (&session.lifted.program, session.solve());
-        let facts = session.progress.step("mod/ref", || Facts::new(program, &points_to));
-        let passes = if self.passes.is_empty() { &Pass::ALL[..] } else { &self.passes };
-        let plan = session
+        let points_to = session.solve();
+        let mut optimizer = Optimizer::new(
+            &session.settings,
+            if self.passes.is_empty() { Pass::all() } else { &self.passes },
+        );
+        optimizer.depth = self.common.context.unwrap_or(optimizer.depth);
+        (optimizer.limit, optimizer.wants_remarks) =
+            (self.limit.unwrap_or(usize::MAX), self.remarks.is_some());
+        let module = &mut session.module.borrow_mut();
+        session
             .progress
-            .step("plan", || plan(&facts, &session.functions, passes, self.common.context.unwrap_or(DEPTH)));
-
-        let bytes = session.progress.step("rewrite", || {
-            for (function, edits) in &plan {
-                session.module.borrow_mut().apply(
-                    &session.lifted.handles,
-                    *function,
-                    edits.iter().map(|edit| edit.change),
-                );
-            }
-            session.module.borrow().write(if has_extension(target, "bc") {
-                Encoding::Bitcode
-            } else {
-                Encoding::Text
-            })
-        })?;
+            .step("rewrite", || optimizer.run(module, &session.lifted, &points_to, &session.functions));
+        let encoding = if has_extension(target, "bc") { Encoding::Bitcode } else { Encoding::Text };
+        let bytes = session.progress.step("write", || module.write(encoding))?;
         session.progress.finish();
         if let Some(path) = self.remarks.as_deref() {
             let format = if has_extension(Some(path), "json") { Format::Json } else { self.common.format };
-            output::write_text(Some(path), &render(&Remarks::new(&Names::new(program), &plan), format)?)?;
+            output::write_text(Some(path), &render(&optimizer.remarks, format)?)?;
         }
         output::write(target, &bytes)?;
-        session.progress.note(&totals(&plan));
+        session.progress.note(&totals(&optimizer.counts));
         Ok(Outcome::Success)
     }
 

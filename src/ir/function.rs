@@ -38,6 +38,10 @@ pub struct Attributes {
     pub optnone: bool,
     /// The linker may take another file's copy, which means the same but is optimised differently.
     pub inexact: bool,
+    /// By its attributes, it changes no state at all; and it reads none; and it neither hangs nor throws.
+    pub reads_only: bool,
+    pub reads_nothing: bool,
+    pub surely_returns: bool,
 }
 
 pub struct Param {
@@ -196,6 +200,27 @@ impl Body {
             }
         }
         found
+    }
+
+    /// Whether code can be put on an edge.
+    pub fn can_split(&self, from: Block, to: Block) -> bool {
+        matches!(
+            self.insts[self.terminator(from)].op,
+            Op::Branch { .. } | Op::Switch { .. } | Op::Jump { address: None }
+        ) && self.blocks[from].successors.iter().filter(|&&it| it == to).count() == 1
+    }
+
+    /// The instructions whose value something uses.
+    pub fn used(&self) -> SecondaryMap<Inst, bool> {
+        let mut used = SecondaryMap::new();
+        for data in self.insts.values() {
+            data.op.for_each_operand(|operand| {
+                if let Value::Inst(inst) = operand {
+                    used[inst] = true;
+                }
+            });
+        }
+        used
     }
 
     pub fn calls_returning_twice(&self) -> bool {

@@ -3,6 +3,7 @@
 //! It keeps what the analyses need and no more. Types are reduced to sizes, and every address
 //! computation to byte offsets. Analysis results never live here: they go in side tables.
 
+mod bulk;
 mod cfg;
 mod change;
 mod constant;
@@ -17,8 +18,9 @@ mod source;
 
 use cranelift_entity::PrimaryMap;
 
+pub use bulk::{Bulk, Contents, repeated};
 pub use cfg::Cfg;
-pub use change::{Change, Replacement};
+pub use change::{Change, Insertion, Merge, Replacement, Scoped};
 pub use constant::{Constant, ConstantKind, sign_extend, truncate};
 pub use definitions::{Definition, Definitions, Frontiers};
 pub use dominators::Dominators;

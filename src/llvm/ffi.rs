@@ -149,17 +149,39 @@ pub struct ScaledIndex {
 }
 
 #[repr(C)]
-pub struct Replacement {
-    pub inst: LLVMValueRef,
+pub struct Known {
+    pub block: LLVMBasicBlockRef,
     pub value: LLVMValueRef,
-    pub merges: bool,
+    pub twin: bool,
 }
 
 #[repr(C)]
-pub struct Redirection {
-    pub terminator: LLVMValueRef,
-    pub target: LLVMBasicBlockRef,
+pub struct Insertion {
+    pub from: LLVMBasicBlockRef,
+    pub to: LLVMBasicBlockRef,
+    pub pointer: LLVMValueRef,
+    pub offset: i64,
+    pub speculative: bool,
 }
+
+#[repr(C)]
+pub struct Scoped {
+    pub inst: LLVMValueRef,
+    pub own: u64,
+    pub apart: u64,
+}
+
+/// A slice, for the length of one call.
+#[repr(C)]
+pub struct List<T>(*const T, usize);
+
+impl<T> From<&Vec<T>> for List<T> {
+    fn from(items: &Vec<T>) -> Self {
+        Self(items.as_ptr(), items.len())
+    }
+}
+
+pub type Editor = *mut c_void;
 
 #[repr(C)]
 pub struct Callbacks {
@@ -228,7 +250,7 @@ unsafe extern "C" {
 
     pub fn irflow_plugin_info(info: *mut PluginInfo, callbacks: Callbacks, version: *const c_char);
     pub fn irflow_wants_remarks(module: LLVMModuleRef) -> bool;
-    pub fn irflow_remark(inst: LLVMValueRef, kind: Text, reason: Text);
+    pub fn irflow_remark(inst: LLVMValueRef, kind: Text, reason: Text, missed: bool);
     pub fn irflow_warn(module: LLVMModuleRef, message: Text);
 
     pub fn irflow_prepare_to_watch(module: LLVMModuleRef);
@@ -247,12 +269,20 @@ unsafe extern "C" {
         has_result: bool,
     ) -> LLVMValueRef;
 
-    pub fn irflow_edit(
-        function: LLVMValueRef,
-        replacements: *const Replacement,
-        replacement_count: usize,
-        redirections: *const Redirection,
-        redirection_count: usize,
+    pub fn irflow_editor(function: LLVMValueRef) -> Editor;
+    pub fn irflow_replace(editor: Editor, inst: LLVMValueRef, value: LLVMValueRef, twin: bool);
+    pub fn irflow_redirect(editor: Editor, terminator: LLVMValueRef, successor: u32);
+    pub fn irflow_remove(editor: Editor, inst: LLVMValueRef);
+    pub fn irflow_promote(editor: Editor, slot: LLVMValueRef);
+    pub fn irflow_merge(
+        editor: Editor,
+        replaced: List<LLVMValueRef>,
+        known: List<Known>,
+        inserted: List<Insertion>,
     );
+    pub fn irflow_finish(editor: Editor);
+    pub fn irflow_scopes(function: LLVMValueRef, accesses: List<Scoped>);
+    pub fn irflow_pure(function_or_call: LLVMValueRef, reads: bool);
+    pub fn irflow_call_directly(call: LLVMValueRef, callee: LLVMValueRef);
     pub fn irflow_literal(ty: LLVMTypeRef, halves: *const [u64; 2]) -> LLVMValueRef;
 }

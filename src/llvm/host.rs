@@ -41,9 +41,11 @@ impl Module {
         unsafe { ffi::irflow_wants_remarks(self.raw().0) }
     }
 
-    pub fn remark(&self, handles: &Handles, site: Site, kind: &str, reason: &str) {
+    pub fn remark(&self, handles: &Handles, site: Site, kind: &str, reason: &str, missed: bool) {
         let inst = handles.functions[site.function].insts[site.inst];
-        unsafe { ffi::irflow_remark(inst.0, Text::new(kind.as_bytes()), Text::new(reason.as_bytes())) };
+        unsafe {
+            ffi::irflow_remark(inst.0, Text::new(kind.as_bytes()), Text::new(reason.as_bytes()), missed)
+        };
     }
 
     pub fn warn(&self, message: &str) {

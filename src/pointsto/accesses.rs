@@ -3,12 +3,12 @@
 use cranelift_entity::{EntityRef, SecondaryMap};
 use rustc_hash::FxHashMap;
 
-use super::constraints::{Effect, ObjectId};
-use super::offsets::Region;
+use super::constraints::{Effect, Node, ObjectId};
+use super::offsets::{Offset, Region};
 use super::sets::{Set, Sets};
 use super::{PointsTo, Targets};
 use crate::graph::Graph;
-use crate::ir::{Access, FuncId, Inst, Op, Program, UNKNOWN_SIZE};
+use crate::ir::{Access, Call, FuncId, Inst, Op, Program, Site, UNKNOWN_SIZE};
 
 /// The lowest members of a set of accesses are marks; the rest number regions.
 pub(super) mod mark {
@@ -31,6 +31,8 @@ const MAX_REGIONS: usize = 1024;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Direction {
     Read,
+    /// Read, or handed to a library function. A model may leave out a read, and no store is lost by that.
+    Shown,
     Write,
 }
 
@@ -42,7 +44,7 @@ pub struct Accesses {
     /// With all that the function calls.
     pub(super) summaries: SecondaryMap<FuncId, Set>,
     pub(super) calls: Graph,
-    numbered: Vec<(ObjectId, Region)>,
+    pub(super) numbered: Vec<(ObjectId, Region)>,
 }
 
 struct Builder<'a> {
@@ -85,7 +87,7 @@ impl Accesses {
 
 impl Builder<'_> {
     fn add_instructions(&mut self, program: &Program) {
-        let (reads, writes) = (self.direction == Direction::Read, self.direction == Direction::Write);
+        let (reads, writes) = (self.direction != Direction::Write, self.direction == Direction::Write);
         for (function, body) in program.bodies() {
             for (inst, data) in body.reachable_insts() {
                 let size = |value| program.size_of(body, value);
@@ -104,6 +106,10 @@ impl Builder<'_> {
                         self.add_to_inst(function, inst, self.everywhere);
                         continue;
                     }
+                    Op::Call(ref call) if self.direction == Direction::Shown => {
+                        self.add_shown(program, Site { function, inst }, call);
+                        continue;
+                    }
                     _ => continue,
                 };
                 if let Some((pointer, size)) = range {
@@ -116,12 +122,33 @@ impl Builder<'_> {
         }
     }
 
+    fn add_shown(&mut self, program: &Program, Site { function, inst }: Site, call: &Call) {
+        let Some(callee) = program.direct_callee(call).filter(|&it| program.functions[it].body.is_none())
+        else {
+            return;
+        };
+        if !program.functions[callee].is_bulk()
+            && !self.points_to.heap_use(callee).is_some_and(|it| it.is_malloc && !it.returns_new)
+        {
+            for words in call.args.iter().map(|&argument| self.points_to.words(function, Some(argument))) {
+                if words.first.node > Node::NOTHING {
+                    self.add_access(
+                        function,
+                        Some(inst),
+                        self.points_to.targets_of(words.first.moved(Offset::ANY)),
+                        1,
+                    );
+                }
+            }
+        }
+    }
+
     fn add_effects(&mut self) {
         let solution = &self.points_to.solution;
         for &(origin, effect) in &self.points_to.normalized.effects {
             let Some(function) = origin.function else { continue };
             match (effect, self.direction) {
-                (Effect::Read(pointer, size), Direction::Read)
+                (Effect::Read(pointer, size), Direction::Read | Direction::Shown)
                 | (Effect::Write(pointer, size), Direction::Write) => {
                     self.add_access(function, origin.inst, solution.targets(pointer), size);
                 }
@@ -162,7 +189,7 @@ impl Builder<'_> {
         let set = self.known.get(&(targets, size)).copied().unwrap_or_else(|| self.set_of(targets, size));
         self.add(function, inst, set);
         // No defined execution gets here, and we would rather not build on that.
-        if let Some(inst) = inst.filter(|_| self.points_to.locations(targets).next().is_none()) {
+        if let Some(inst) = inst.filter(|_| targets.is_void()) {
             self.add_to_inst(function, inst, self.everywhere);
         }
     }

@@ -8,7 +8,7 @@ use super::constraints::{Effect, ObjectId, ObjectKind};
 use super::offsets::Region;
 use super::sets::Set;
 use super::{PointsTo, Targets};
-use crate::ir::{FuncId, Program};
+use crate::ir::{Body, FuncId, Program};
 
 pub struct Footprints<'a> {
     points_to: &'a PointsTo,
@@ -17,6 +17,7 @@ pub struct Footprints<'a> {
     /// The accesses of the code that can run during a barrier.
     background: Set,
     by_region: FxHashMap<(ObjectId, Region), Set>,
+    by_access: FxHashMap<(Option<Targets>, u32), Set>,
 }
 
 impl<'a> Footprints<'a> {
@@ -30,10 +31,18 @@ impl<'a> Footprints<'a> {
             shared: shared_objects(points_to),
             background,
             by_region: FxHashMap::default(),
+            by_access: FxHashMap::default(),
         }
     }
 
-    pub fn of(&mut self, targets: Option<Targets>, size: u32) -> Set {
+    pub fn of_access(&mut self, body: &Body, targets: Targets, size: u32) -> Set {
+        // We do not track null, so where it is an address any two pointers may be equal.
+        let key = ((!body.null_is_valid).then_some(targets), size);
+        let set = self.by_access.get(&key).copied().unwrap_or_else(|| self.of(key.0, size));
+        *self.by_access.entry(key).or_insert(set)
+    }
+
+    fn of(&mut self, targets: Option<Targets>, size: u32) -> Set {
         let locations: Vec<_> =
             targets.into_iter().flat_map(|targets| self.points_to.locations(targets)).collect();
         let mut members = vec![if locations.is_empty() { mark::SOMEWHERE } else { mark::EVERYWHERE }];
@@ -114,7 +123,8 @@ fn shared_objects(points_to: &PointsTo) -> SecondaryMap<ObjectId, bool> {
 }
 
 /// Globals, and the locals that cannot be seen from a second activation of their function. A local
-/// that is not shared gets around only in known calls, so that would take recursion.
+/// that is not shared gets around only in known calls, so that would take recursion. A shared one also
+/// needs a function that no thread, handler or callback leads to.
 pub fn single_objects(
     program: &Program,
     points_to: &PointsTo,
@@ -125,6 +135,19 @@ pub fn single_objects(
         let is_cycle = members.len() > 1 || writes.calls.successors(members[0]).contains(&members[0]);
         members.iter().for_each(|&member| recursive[FuncId::new(member as usize)] = is_cycle);
     }
+    let spawned = points_to
+        .normalized
+        .effects
+        .iter()
+        .filter_map(|it| if let Effect::Spawns(call) = it.1 { Some(call) } else { None });
+    let spawned = spawned.flat_map(|call| &points_to.solution.callees[call].functions).copied();
+    let (mut work, mut overlaps): (Vec<_>, _) =
+        (points_to.escaped_functions().chain(spawned).collect(), SecondaryMap::<FuncId, bool>::new());
+    while let Some(function) = work.pop() {
+        if !std::mem::replace(&mut overlaps[function], true) {
+            work.extend(writes.calls.successors(function.as_u32()).iter().map(|&it| FuncId::from_u32(it)));
+        }
+    }
     let mut single = SecondaryMap::new();
     for (id, object) in points_to.objects().iter() {
         single[id] = match object.kind {
@@ -132,7 +155,7 @@ pub fn single_objects(
             ObjectKind::Stack(site) => {
                 let body = program.body(site.function);
                 body.is_static_alloca(site.inst)
-                    && !shared[id]
+                    && !(shared[id] && overlaps[site.function])
                     && !recursive[site.function]
                     && !body.coroutine
             }

@@ -23,6 +23,7 @@ mod reduce;
 mod relative;
 mod runtime_names;
 mod sets;
+mod settled;
 mod signature;
 pub mod slots;
 mod solve;
@@ -41,15 +42,16 @@ use self::constraints::{
 use self::contexts::Contexts;
 pub use self::markers::Marker;
 pub use self::models::{HeapUse, Models};
-pub use self::modref::{Footprint, ModRef, Reach};
+pub use self::modref::{Common, Footprint, ModRef, Reach, Readers, Touch};
 use self::normalize::{Normalized, normalize};
 use self::offsets::Region;
+pub use self::settled::Settled;
 pub use self::solve::{Limits, Targets};
 use self::solve::{Solution, solve};
 pub use self::stages::Question;
 pub use self::strings::Depth;
 use self::world::World;
-use crate::ir::{FuncId, GlobalId, Program, Site, Value};
+use crate::ir::{Call, FuncId, GlobalId, Program, Site, Value};
 
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
@@ -181,6 +183,12 @@ impl PointsTo {
     /// What a library function's model says that it does with the heap, if anything.
     pub fn heap_use(&self, function: FuncId) -> Option<HeapUse> {
         self.normalized.heap_uses[function]
+    }
+
+    pub fn is_calloc(&self, program: &Program, call: &Call) -> bool {
+        let callee =
+            program.direct_callee(call).filter(|&it| self.heap_use(it).is_some_and(|it| it.is_malloc));
+        callee.is_some_and(|it| program.functions[it].name == "calloc") && call.args.len() == 2
     }
 
     /// Whether what this call allocates is named by the callers of its function.

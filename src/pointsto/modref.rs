@@ -17,14 +17,35 @@ use super::footprints::{Footprints, single_objects};
 use super::offsets::Region;
 use super::relative::{self, Relatives};
 use super::sets::Set;
-use crate::ir::{FuncId, Inst, Op, Program, Site, Value};
+use crate::ir::{Bulk, Contents, FuncId, Inst, Op, Program, Site, UNKNOWN_SIZE, Value};
 
 pub struct ModRef {
     pub writes: Reach,
     relatives: Relatives,
-    /// For each load and store.
+    /// For each load and store, and for what a `memset`, `memcpy` or `calloc` writes.
     footprints: SecondaryMap<FuncId, SecondaryMap<Inst, Footprint>>,
+    /// For each `memcpy` of a known length: that of its source.
+    sources: FxHashMap<Site, Footprint>,
     single: SecondaryMap<ObjectId, bool>,
+    shared: SecondaryMap<ObjectId, bool>,
+}
+
+/// What a write may have in common with an access.
+#[derive(Clone, Copy, Debug)]
+pub enum Common {
+    Memory(ObjectId, Region),
+    Escaped,
+    /// Other code may run.
+    Barrier,
+    Anything,
+}
+
+/// May this instruction read what that store wrote?
+pub struct Readers {
+    pub reads: Reach,
+    footprints: SecondaryMap<FuncId, SecondaryMap<Inst, Footprint>>,
+    /// All that is read anywhere.
+    all: Touch,
 }
 
 /// The writes that can change some bytes.
@@ -80,6 +101,34 @@ impl Reach {
         self.accesses.sets.is_subset(part.0, whole.0)
     }
 
+    /// One of the reasons why the two meet.
+    pub fn common(&self, touch: Touch, footprint: Footprint) -> Common {
+        let Accesses { sets, numbered, .. } = &self.accesses;
+        let theirs: rustc_hash::FxHashSet<u32> = sets.members(footprint.0).collect();
+        let both: Vec<u32> = sets.members(touch.0).filter(|member| theirs.contains(member)).collect();
+        match both.iter().find_map(|member| member.checked_sub(mark::COUNT)) {
+            Some(number) => Common::Memory(numbered[number as usize].0, numbered[number as usize].1),
+            None if both.contains(&mark::BARRIER) => Common::Barrier,
+            None if both.iter().any(|&it| it > mark::EVERYWHERE) => Common::Escaped,
+            None => Common::Anything,
+        }
+    }
+
+    /// The objects that are accessed by name. `None` if there may be others.
+    pub fn objects(&self, touch: Touch) -> Option<impl Iterator<Item = ObjectId>> {
+        let Accesses { sets, numbered, .. } = &self.accesses;
+        let numbers = sets.members(touch.0).filter_map(|member| member.checked_sub(mark::COUNT));
+        let is_vague = sets.low_bits(touch.0)
+            & (1 << mark::EVERYWHERE | 1 << mark::ANY_ESCAPED | 1 << mark::BARRIER)
+            != 0;
+        (!is_vague).then(|| numbers.map(|number| numbered[number as usize].0))
+    }
+
+    /// With all that the function calls.
+    pub fn of_function(&self, function: FuncId) -> Touch {
+        Touch(self.accesses.summaries[function])
+    }
+
     pub fn meets_object(&self, touch: Touch, object: ObjectId) -> bool {
         self.meets(touch, self.whole[object])
     }
@@ -91,19 +140,37 @@ impl ModRef {
         let relatives = relative::summarize(program, points_to, &mut writes);
         let mut builder = Footprints::new(program, points_to, writes);
         let single = single_objects(program, points_to, &builder);
-        let mut known = FxHashMap::default();
-        let mut footprints = SecondaryMap::<FuncId, SecondaryMap<Inst, Footprint>>::new();
+        let (mut footprints, mut sources) =
+            (SecondaryMap::<FuncId, SecondaryMap<Inst, Footprint>>::new(), FxHashMap::default());
         for (function, body) in program.bodies() {
-            for (inst, _) in body.reachable_insts() {
-                let Some((pointer, ty)) = program.accessed(body, inst) else { continue };
-                // We do not track null, so where it is an address any two pointers may be equal.
-                let targets = (!body.null_is_valid).then(|| points_to.targets(function, pointer));
-                let key = (targets, program.types[ty].size);
-                footprints[function][inst] =
-                    *known.entry(key).or_insert_with(|| Footprint(builder.of(key.0, key.1)));
+            let mut of = |pointer, size| {
+                Footprint(builder.of_access(body, points_to.targets(function, pointer), size))
+            };
+            for (inst, data) in body.reachable_insts() {
+                if let Some((pointer, ty)) = program.accessed(body, inst) {
+                    footprints[function][inst] = of(pointer, program.types[ty].size);
+                } else if let Some(Bulk { target, size, contents }) = program.bulk(body, inst) {
+                    footprints[function][inst] = of(target, size);
+                    if let Contents::From(source) = contents {
+                        sources.insert(Site { function, inst }, of(source, size));
+                    }
+                } else if matches!(&data.op, Op::Call(call) if points_to.is_calloc(program, call)) {
+                    footprints[function][inst] = of(Value::Inst(inst), UNKNOWN_SIZE);
+                }
             }
         }
-        Self { writes: Reach::new(points_to, builder), relatives, footprints, single }
+        Self {
+            shared: builder.shared.clone(),
+            writes: Reach::new(points_to, builder),
+            relatives,
+            footprints,
+            sources,
+            single,
+        }
+    }
+
+    pub fn source_footprint(&self, copy: Site) -> Footprint {
+        self.sources[&copy]
     }
 
     /// Of a load or a store.
@@ -143,8 +210,44 @@ impl ModRef {
         !self.writes.accesses.regions[object].iter().any(|(written, _)| written.overlaps(region))
     }
 
+    /// Whether a function can reach it without being handed a pointer.
+    pub fn is_shared(&self, object: ObjectId) -> bool {
+        self.shared[object]
+    }
+
     /// Whether all pointers to the object that one function can have at a time mean the same memory.
     pub fn is_single(&self, object: ObjectId) -> bool {
         self.single[object]
+    }
+}
+
+impl Readers {
+    pub fn new(program: &Program, points_to: &PointsTo) -> Self {
+        let mut builder =
+            Footprints::new(program, points_to, Accesses::new(program, points_to, Direction::Shown));
+        let mut footprints = SecondaryMap::<FuncId, SecondaryMap<Inst, Footprint>>::new();
+        for (function, body) in program.bodies() {
+            for (inst, _) in body.reachable_insts().filter(|(_, data)| data.op.is_plain_store()) {
+                let Some((pointer, ty)) = program.accessed(body, inst) else { continue };
+                let targets = points_to.targets(function, pointer);
+                footprints[function][inst] =
+                    Footprint(builder.of_access(body, targets, program.types[ty].size));
+            }
+        }
+        let Accesses { sets, summaries, .. } = &mut builder.accesses;
+        // The program ends at a barrier, if not before.
+        let end = sets.of(&mut [mark::SOMEWHERE, mark::BARRIER]);
+        let all = Touch(summaries.values().fold(end, |all, &summary| sets.union(all, summary)));
+        Self { reads: Reach::new(points_to, builder), footprints, all }
+    }
+
+    pub fn may_read(&self, function: FuncId, reader: Inst, store: Inst) -> bool {
+        self.reads
+            .of(function, reader)
+            .is_some_and(|touch| self.reads.meets(touch, self.footprints[function][store]))
+    }
+
+    pub fn is_ever_read(&self, function: FuncId, store: Inst) -> bool {
+        self.reads.meets(self.all, self.footprints[function][store])
     }
 }

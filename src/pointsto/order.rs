@@ -15,7 +15,7 @@ use super::normalize::Normalized;
 use super::offsets::Region;
 use super::sets::Set;
 use super::slots::Slots;
-use crate::ir::{Definition, Definitions, Frontiers, FuncId, Inst, Op, Program, Site, Value};
+use crate::ir::{Bulk, Contents, Definition, Definitions, Frontiers, FuncId, Inst, Op, Program, Site, Value};
 
 /// A call that may start an instance.
 #[derive(Clone, Copy)]
@@ -43,7 +43,13 @@ pub struct Writers(Set);
 
 /// What an instruction does to a slot that it may write.
 pub enum Write<'a> {
-    Store { pointer: Term, size: u32, forms: &'a [Statement] },
+    /// Also a `memset`, or a `memcpy` with its source.
+    Store {
+        pointer: Term,
+        size: u32,
+        forms: &'a [Statement],
+        source: Option<Term>,
+    },
     Call(Instance),
     CallThrough(CallId),
     Unknown,
@@ -172,7 +178,15 @@ impl<'a> Order<'a> {
             op @ &Op::Store { pointer, value, .. } if op.is_plain_store() => {
                 let (pointer, size) =
                     (self.words(instance, pointer).first, self.program.size_of(body, value));
-                Write::Store { pointer, size, forms }
+                Write::Store { pointer, size, forms, source: None }
+            }
+            _ if let Some(Bulk { target, size, contents }) = self.program.bulk(body, inst) => {
+                let source = if let Contents::From(source) = contents {
+                    Some(self.words(instance, source).first)
+                } else {
+                    None
+                };
+                Write::Store { pointer: self.words(instance, target).first, size, forms, source }
             }
             Op::Call(call) if !call.returns_twice && call.bundled.is_empty() => {
                 let through =

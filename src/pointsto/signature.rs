@@ -46,8 +46,9 @@ impl Needs {
                 needs.addresses |= bit(index, body.params[index as usize].by_value.is_none());
             }
             if let Op::Return(Some(value)) = data.op {
-                needs.lacks_address &= program.size_of(body, value) < program.target.word;
+                needs.lacks_address &= is_narrow(program, body, value);
             }
+            needs.lacks_address &= !matches!(&data.op, Op::Call(call) if call.forwards_varargs);
         }
         // It may be called where a result is expected, since it never gives one.
         needs.lacks_address &= body.reachable_insts().any(|(_, data)| matches!(data.op, Op::Return(_)));
@@ -72,10 +73,12 @@ impl Offer {
         let mut offer = Self::counted(count);
         for (index, &argument) in (0..).zip(&call.args) {
             let (is_float, is_integer) = class(program, body, argument);
-            let is_narrow = program.size_of(body, argument) < program.target.word;
             offer.floats |= bit(index, is_float);
             offer.integers |= bit(index, is_integer);
-            offer.narrow |= bit(index, is_narrow && program.integer(body.resolve(argument)).is_none());
+            offer.narrow |= bit(
+                index,
+                is_narrow(program, body, argument) && program.integer(body.resolve(argument)).is_none(),
+            );
         }
         let rest = &body.blocks[body.insts[inst].block].insts[body.index_in_block(inst) + 1..];
         let until_call =
@@ -88,6 +91,11 @@ impl Offer {
 
 fn bit(index: u32, is_set: bool) -> u32 {
     u32::from(is_set).checked_shl(index).unwrap_or(0)
+}
+
+fn is_narrow(program: &Program, body: &Body, value: Value) -> bool {
+    let ty = program.types[program.type_of(body, value)];
+    ty.kind != TypeKind::Pointer && ty.size < program.target.word
 }
 
 /// Whether a value travels in a floating-point register, and whether in a general one.

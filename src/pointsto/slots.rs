@@ -34,7 +34,7 @@ impl Slots {
             }
         }
         // Mod/ref leaves out what `realloc` and its like put in a new object, so no one would hear of it.
-        for &pointer in &points_to.normalized.prefilled {
+        for &(pointer, _) in &points_to.normalized.prefilled {
             points_to
                 .locations(points_to.targets_of(pointer))
                 .for_each(|location| words[location.object] = None);

@@ -62,7 +62,10 @@ impl PointsTo {
         drop_differences(&mut self.normalized.constraints.statements, &telling);
         let questions: Vec<_> = questions.iter().map(|question| self.in_all_contexts(question)).collect();
         let staging = Staging { order: Order::new(program, &self), questions: &questions };
-        let solution = solve(self.constraints(), settings.limits, Some(staging));
+        let mut solution = solve(self.constraints(), settings.limits, Some(staging));
+        for node in self.constraints().nodes.keys() {
+            solution.had_targets[node] = !self.targets_of(Term::of(node)).is_void();
+        }
         Self { solution, is_folded: false, ..self }
     }
 

@@ -208,7 +208,7 @@ impl Writer<'_> {
                 (format!("block {} never runs", names.block(site?.function, block)), "it ran".into())
             }
             &Claim::Redundant(source) => {
-                let earlier = names.position(crate::ir::Site { inst: source, ..site? });
+                let earlier = source.and_then(|inst| names.position(crate::ir::Site { inst, ..site? }));
                 let earlier =
                     earlier.map_or("its last access".into(), |position| format!("the access at {position}"));
                 (format!("{} is unchanged since {earlier}", subject()?), changed()?)

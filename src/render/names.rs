@@ -81,6 +81,33 @@ impl<'a> Names<'a> {
         }
     }
 
+    /// `the call of f`.
+    pub fn call(&self, site: Site) -> String {
+        let callee = if let Op::Call(call) = &self.program.inst(site).op {
+            self.program.direct_callee(call)
+        } else {
+            None
+        };
+        callee.map_or("the call".into(), |callee| format!("the call of {}", self.function(callee)))
+    }
+
+    /// `the store at a.c:3`, `the call of f in %4`.
+    pub fn access(&self, site: Site) -> String {
+        let data = self.program.inst(site);
+        let what = match data.op {
+            Op::Call(_) => self.call(site),
+            Op::Store { .. } | Op::WriteLocal { .. } => "the store".into(),
+            Op::Load { .. } | Op::ReadLocal { .. } => "the load".into(),
+            Op::Return(_) => "the return".into(),
+            Op::Branch { .. } | Op::Switch { .. } => "the branch".into(),
+            _ => "the instruction".into(),
+        };
+        let place = self
+            .position(site)
+            .map_or_else(|| format!("in {}", self.block(site.function, data.block)), |it| format!("at {it}"));
+        format!("{what} {place}")
+    }
+
     /// The best name that a value has: that of a variable which holds it, else the IR's.
     pub fn operand(&self, function: FuncId, value: Value) -> String {
         let body = self.program.body(function);

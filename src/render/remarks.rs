@@ -1,5 +1,6 @@
 //! What each edit does, and why it is right.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::Serialize;
@@ -7,12 +8,17 @@ use serde::Serialize;
 use super::text::count;
 use super::values::Reading;
 use super::{Names, Report, Text};
-use crate::ir::{Change, FuncId, Op, Replacement, Site, Value};
-use crate::rewrite::{Edit, Pass, Plan};
+use crate::analyses::loads::Blocked;
+use crate::analyses::{Context, Facts};
+use crate::ir::{Change, FuncId, Inst, Merge, Op, Replacement, Site, Value};
+use crate::pointsto::Common;
+use crate::rewrite::{Edit, Edits, Pass};
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Remarks {
     pub remarks: Vec<Remark>,
+    /// The loads that were kept although an earlier access had their value.
+    pub missed: Vec<Remark>,
 }
 
 /// One edit that the optimiser made.
@@ -36,57 +42,152 @@ impl fmt::Display for Remark {
 }
 
 impl Remarks {
-    pub fn new(names: &Names, plan: &Plan) -> Self {
-        let remark = |function: FuncId, edit: &Edit| Remark {
-            pass: edit.pass.name(),
-            function: names.function(function),
-            position: names.position(Site { function, inst: edit.change.inst() }),
-            reason: reason(names, function, edit),
-        };
-        let remarks =
-            plan.iter().flat_map(|(function, edits)| edits.iter().map(|edit| remark(*function, edit)));
-        Self { remarks: remarks.collect() }
+    /// Each function's in program order, and where they belong.
+    pub fn new(names: &Names, facts: &Facts, all: &[Edits]) -> (Self, Vec<Site>) {
+        let (mut made, mut missed) = (Vec::new(), Vec::new());
+        for &Edits { function, made: ref edits, missed: ref blocked } in all {
+            let writer = Writer { names, context: facts.of(function), function };
+            made.extend(
+                edits
+                    .iter()
+                    .map(|edit| (Site { function, inst: edit.inst }, edit.pass.name(), writer.reason(edit))),
+            );
+            missed.extend(
+                blocked
+                    .iter()
+                    .map(|it| (Site { function, inst: it.load }, "missed".into(), writer.obstacle(it))),
+            );
+        }
+        let mut sites = Vec::new();
+        let [remarks, missed] = [made, missed].map(|mut list| {
+            list.sort_by_key(|&(site, ..)| site);
+            sites.extend(list.iter().map(|&(site, ..)| site));
+            let remark = |(site, pass, reason): (Site, _, _)| Remark {
+                pass,
+                function: names.function(site.function),
+                position: names.position(site),
+                reason,
+            };
+            list.into_iter().map(remark).collect()
+        });
+        (Self { remarks, missed }, sites)
     }
 }
 
-/// One line on a whole plan.
-pub fn totals(plan: &Plan) -> String {
-    let edits = |pass| plan.iter().flat_map(|(_, edits)| edits).filter(|edit| edit.pass == pass).count();
-    format!(
-        "folded {} and {}, forwarded {}, removed {}",
-        count(edits(Pass::Constants), "constant"),
-        count(edits(Pass::Branches), "branch condition"),
-        count(edits(Pass::Forwarding), "stored value"),
-        count(edits(Pass::Loads), "repeated load"),
-    )
+/// One line on all edits.
+pub fn totals(counts: &BTreeMap<Pass, usize>) -> String {
+    let by_pass: Vec<_> = counts.iter().map(|(pass, edits)| format!("{} {edits}", pass.name())).collect();
+    let all = format!("made {}", count(counts.values().sum(), "edit"));
+    if by_pass.is_empty() { all } else { format!("{all}: {}", by_pass.join(", ")) }
 }
 
-pub fn reason(names: &Names, function: FuncId, edit: &Edit) -> String {
-    let (body, inst) = (names.program.body(function), edit.change.inst());
-    let at = |inst| {
-        names.position(Site { function, inst }).map(|position| format!(" at {position}")).unwrap_or_default()
-    };
-    let source = edit.source.map(at).unwrap_or_default();
-    match edit.change {
-        Change::Replace { with: Replacement::Bits(bits), .. } => {
-            let value = Reading::of_ir(names.program, body.insts[inst].ty).spell(bits);
-            format!("folded {}: it is {value} on every path here", subject(names, Site { function, inst }))
+#[derive(Clone, Copy)]
+struct Writer<'a> {
+    names: &'a Names<'a>,
+    context: Context<'a>,
+    function: FuncId,
+}
+
+impl Writer<'_> {
+    fn at(&self, inst: Inst) -> String {
+        let position = self.names.position(Site { function: self.function, inst });
+        position.map(|position| format!(" at {position}")).unwrap_or_default()
+    }
+
+    fn reason(&self, edit: &Edit) -> String {
+        let (Self { names, function, context: Context { body, .. } }, inst) = (*self, edit.inst);
+        let (subject, source) =
+            (|| subject(names, Site { function, inst }), edit.source.map(|it| self.at(it)));
+        let spell = |ty, bits| Reading::of_ir(names.program, ty).spell(bits);
+        let does = |reads| if reads { "only reads memory" } else { "neither reads nor writes memory" };
+        match (&edit.change, source) {
+            (&Change::Replace(Replacement::Bits(bits)), _) => {
+                format!("folded {}: it is {} on every path here", subject(), spell(body.insts[inst].ty, bits))
+            }
+            (Change::Replace(_), None) => {
+                format!("removed {}: only one value is ever stored there", subject())
+            }
+            (Change::Replace(_), Some(source)) if edit.pass == Pass::Subexpressions => {
+                format!("removed {}: it repeats the one{source}", subject())
+            }
+            (Change::Replace(_), Some(source)) => {
+                let earlier = if edit.pass == Pass::Loads { "an earlier load" } else { "the store" };
+                format!("removed {}: nothing can change it after {earlier}{source}", subject())
+            }
+            (&Change::Parameter(index, bits), _) => {
+                let name = names.operand(function, Value::Param(index));
+                format!(
+                    "folded the parameter {name}: every call passes {}",
+                    spell(body.params[index as usize].ty, bits)
+                )
+            }
+            (&Change::Redirect(index), _) => {
+                let target = body.blocks[body.insts[inst].block].successors[index as usize];
+                let first =
+                    body.blocks[target].insts.iter().map(|&inst| self.at(inst)).find(|at| !at.is_empty());
+                format!(
+                    "removed a branch: it always goes to {}{}",
+                    names.block(function, target),
+                    first.unwrap_or_default()
+                )
+            }
+            (Change::Merge(merge), _) => self.merged(&subject(), merge),
+            (Change::Remove, Some(source)) => {
+                format!("removed a store: nothing reads it before the store{source}")
+            }
+            (Change::Remove, _) if edit.pass == Pass::DeadStores => {
+                "removed a store: nothing reads it".into()
+            }
+            (Change::Remove, _) => format!("removed {}: it is not used, and has no effect", subject()),
+            (Change::Promote, _) => format!(
+                "took {} out of memory: its address is not used",
+                names.local(function, Value::Inst(inst))
+            ),
+            (&Change::Direct(callee), _) => {
+                format!("made a call direct: it can only reach {}", names.function(callee))
+            }
+            (&Change::Pure { reads }, _) => {
+                format!("told LLVM that {} {}", names.function(function), does(reads))
+            }
+            (&Change::PureCall { reads }, _) => {
+                format!("told LLVM that each target of this call {}", does(reads))
+            }
+            (Change::Scopes(all), _) => {
+                format!("told LLVM which of {} loads and stores cannot overlap", all.len())
+            }
         }
-        Change::Replace { with, .. } => {
-            let earlier = if let Replacement::Twin(_) = with { "an earlier load" } else { "the store" };
+    }
+
+    fn merged(&self, subject: &str, merge: &Merge) -> String {
+        let edge = |it: &crate::ir::Insertion| {
             format!(
-                "removed {}: nothing can change it after {earlier}{source}",
-                subject(names, Site { function, inst })
+                "{} -> {}",
+                self.names.block(self.function, it.from),
+                self.names.block(self.function, it.to)
             )
+        };
+        match merge.inserted.iter().map(edge).collect::<Vec<_>>().join(" and ") {
+            edges if edges.is_empty() => format!("removed {subject}: every path here has its value"),
+            edges => format!("moved {subject} to the edge {edges}: all other paths here have its value"),
         }
-        Change::Redirect { target, .. } => {
-            let first = body.blocks[target].insts.iter().map(|&inst| at(inst)).find(|at| !at.is_empty());
-            format!(
-                "removed a branch: it always goes to {}{}",
-                names.block(function, target),
-                first.unwrap_or_default()
-            )
-        }
+    }
+
+    fn obstacle(&self, &Blocked { load, earlier, writer }: &Blocked) -> String {
+        let (Self { names, function, context: Context { points_to, mod_ref, .. } }, writes) =
+            (*self, &self.context.mod_ref.writes);
+        let common =
+            writes.of(function, writer).map(|touch| writes.common(touch, mod_ref.footprint(function, load)));
+        let what = match common {
+            Some(Common::Memory(object, region)) => {
+                format!("write {}", names.cell(points_to.objects()[object].kind, region.offset))
+            }
+            Some(Common::Escaped) => "write any object that has escaped".into(),
+            Some(Common::Barrier) => "let other code run that can change it".into(),
+            _ => "change it".into(),
+        };
+        let (subject, writer) =
+            (subject(names, Site { function, inst: load }), names.access(Site { function, inst: writer }));
+        format!("kept {subject}: after the access{}, {writer} may {what}", self.at(earlier))
     }
 }
 
@@ -95,6 +196,7 @@ fn subject(names: &Names, site: Site) -> String {
     match (names.loaded(site), &names.program.inst(site).op) {
         (Some(variable), _) => format!("the load of {variable}"),
         (_, Op::Load { .. }) => format!("the load {own}"),
+        (_, Op::Call(_)) => format!("the result of {}", names.call(site)),
         (_, Op::Compare { .. }) => format!("the comparison {own}"),
         _ => format!("the value {own}"),
     }
@@ -102,6 +204,6 @@ fn subject(names: &Names, site: Site) -> String {
 
 impl Report for Remarks {
     fn text(&self, out: &mut Text) {
-        self.remarks.iter().for_each(|remark| out.row(&[&remark.to_string()]));
+        self.remarks.iter().chain(&self.missed).for_each(|remark| out.row(&[&remark.to_string()]));
     }
 }

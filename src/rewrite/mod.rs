@@ -1,18 +1,27 @@
 //! Turns facts into edits, each with its reason. Nothing here touches LLVM.
 //!
-//! All edits are planned on the program as it was read. Each replaces a value by one that is equal on
-//! every execution, or a branch by the jump that it always makes, so none can spoil another's facts.
+//! The edits of one round are all planned on the program as it was before them. Each keeps every value
+//! that is still used, so none can spoil another's facts, and any first few of them can be made alone.
+
+mod annotate;
+mod dead;
+mod fold;
+mod loads;
+mod motion;
+mod subexpressions;
 
 use cranelift_entity::SecondaryMap;
 use rayon::prelude::*;
 
 use crate::analyses::across::Across;
-use crate::analyses::constants::{Bits, Constants};
-use crate::analyses::{Context, Facts, loads};
-use crate::dataflow::Solution;
-use crate::ir::{Block, Change, FuncId, Inst, Replacement};
-use crate::lattice::Lift;
-use crate::pointsto::Depth;
+use crate::analyses::effects::Effects;
+use crate::analyses::loads::Blocked;
+use crate::analyses::{Context, Facts};
+use crate::ir::{Block, Change, FuncId, Inst};
+use crate::pointsto::{Depth, Readers};
+
+/// How deep constants follow calls, unless the user says.
+pub const DEPTH: Depth = Depth(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
 pub enum Pass {
@@ -20,80 +29,136 @@ pub enum Pass {
     Constants,
     /// Turn branches that always go one way into jumps, and drop the dead blocks
     Branches,
+    /// Make each call through a pointer that has one target direct
+    Calls,
     /// Use a stored value in place of loading it back
     Forwarding,
     /// Use an earlier load's value in place of loading it again
     Loads,
+    /// Replace a load by phis, if every path to it has the value
+    Phis,
+    /// Move a load to the one path that lacks its value, or out of its loop
+    PartialLoads,
+    /// Use an earlier computation in place of the same one again
+    Subexpressions,
+    /// Move computations so that no path makes one twice (lazy code motion)
+    CodeMotion,
+    /// Remove the stores that nothing reads
+    DeadStores,
+    /// Remove the computations and calls that have no effect
+    DeadCode,
+    /// Keep the variables whose address is never taken in SSA values
+    Locals,
+    /// Tell LLVM which accesses cannot overlap, as scoped no-alias metadata
+    Scopes,
+    /// Tell LLVM which functions and calls only read memory, or not even that
+    Attributes,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Edit {
     pub pass: Pass,
+    /// The instruction that is changed, or else the one that stands for the edit in messages.
+    pub inst: Inst,
     pub change: Change,
-    /// The load or store whose value is used instead.
+    /// The instruction that has the value, or that overwrites it.
     pub source: Option<Inst>,
 }
 
-/// How deep constants follow calls, unless the user says.
-pub const DEPTH: Depth = Depth(2);
+/// What one round does to one function.
+pub struct Edits {
+    pub function: FuncId,
+    /// In an order that they can be made in.
+    pub made: Vec<Edit>,
+    pub missed: Vec<Blocked>,
+}
 
-/// The edits of each function that has any, in program order.
-pub type Plan = Vec<(FuncId, Vec<Edit>)>;
+/// What is known of the whole program. Each part is found only if a pass asks for it.
+struct Knowledge<'a> {
+    across: Option<Across<'a>>,
+    effects: Effects<'a>,
+    readers: Option<Readers>,
+}
+
+/// Collects one function's edits.
+struct Planner<'a> {
+    context: Context<'a>,
+    knowledge: &'a Knowledge<'a>,
+    passes: &'a [Pass],
+    made: Vec<Edit>,
+    missed: Vec<Blocked>,
+    /// The instructions that have an edit, and the blocks that go.
+    is_edited: SecondaryMap<Inst, bool>,
+    is_dropped: SecondaryMap<Block, bool>,
+}
 
 impl Pass {
-    pub const ALL: [Pass; 4] = [Pass::Constants, Pass::Branches, Pass::Forwarding, Pass::Loads];
+    pub fn all() -> &'static [Pass] {
+        clap::ValueEnum::value_variants()
+    }
 
     pub fn name(self) -> String {
         clap::ValueEnum::to_possible_value(&self).map(|value| value.get_name().to_owned()).unwrap_or_default()
     }
-}
 
-pub fn plan(facts: &Facts, functions: &[FuncId], passes: &[Pass], depth: Depth) -> Plan {
-    let across = Across::new(facts, depth);
-    let plans =
-        functions.par_iter().map(|&function| (function, plan_function(facts.of(function), &across, passes)));
-    plans.filter(|(_, edits)| !edits.is_empty()).collect()
-}
-
-fn plan_function(context: Context, across: &Across, passes: &[Pass]) -> Vec<Edit> {
-    let body = context.body;
-    // Splitting a coroutine depends on the shape that the front end gave it.
-    if body.coroutine {
-        return Vec::new();
+    /// Whether it only describes the code.
+    pub fn annotates(self) -> bool {
+        self >= Pass::Scopes
     }
-    let ((_, redundant), constants) = (across.loads(context.function), across.solve(context.function));
-    let mut edits: Vec<Edit> =
-        body.blocks.keys().flat_map(|block| fold_block(context, &constants, block)).collect();
-    edits.retain(|edit| passes.contains(&edit.pass));
+}
 
-    let mut folded = SecondaryMap::<Inst, bool>::new();
-    edits.iter().for_each(|edit| folded[edit.change.inst()] = true);
-    let is_dropped = |inst: Inst| {
-        passes.contains(&Pass::Branches) && constants.inflow(body.insts[inst].block) == Lift::Bottom
-    };
-    for &loads::Redundant { load, with, source } in redundant {
-        let pass = if matches!(with, Replacement::Twin(_)) { Pass::Loads } else { Pass::Forwarding };
-        if passes.contains(&pass) && !folded[load] && !is_dropped(load) {
-            edits.push(Edit { pass, change: Change::Replace { inst: load, with }, source: Some(source) });
+/// One round.
+pub fn plan(facts: &Facts, functions: &[FuncId], passes: &[Pass], depth: Depth) -> Vec<Edits> {
+    let rewrites = passes.iter().any(|pass| !pass.annotates());
+    let readers = || passes.contains(&Pass::DeadStores).then(|| Readers::new(facts.program, facts.points_to));
+    let (across, (effects, readers)) =
+        rayon::join(|| rewrites.then(|| Across::new(facts, depth)), || (Effects::new(facts), readers()));
+    let knowledge = Knowledge { across, effects, readers };
+    // Splitting a coroutine depends on the shape that the front end gave it.
+    let functions = functions.par_iter().filter(|&&function| !facts.program.body(function).coroutine);
+    functions.map(|&function| plan_function(facts.of(function), &knowledge, passes)).collect()
+}
+
+fn plan_function(context: Context, knowledge: &Knowledge, passes: &[Pass]) -> Edits {
+    let (made, missed, is_edited, is_dropped) = Default::default();
+    let mut planner = Planner { context, knowledge, passes, made, missed, is_edited, is_dropped };
+    if let Some(across) = &knowledge.across {
+        let loads = across.loads(context.function);
+        planner.fold(across);
+        planner.make_calls_direct();
+        planner.remove_loads(loads);
+        planner.share_subexpressions();
+        planner.move_code();
+        planner.remove_dead_stores(loads);
+        planner.remove_dead_code();
+        planner.promote_locals();
+    }
+    planner.annotate();
+    Edits { function: context.function, made: planner.made, missed: planner.missed }
+}
+
+impl Planner<'_> {
+    fn wants(&self, pass: Pass) -> bool {
+        self.passes.contains(&pass)
+    }
+
+    fn is_free(&self, inst: Inst) -> bool {
+        !self.is_edited[inst] && !self.is_dropped[self.context.body.insts[inst].block]
+    }
+
+    /// Plans an edit, if its pass is wanted and the instruction has none yet.
+    fn add(&mut self, pass: Pass, inst: Inst, change: Change, source: Option<Inst>) {
+        if self.wants(pass) && self.is_free(inst) {
+            self.is_edited[inst] = true;
+            self.made.push(Edit { pass, inst, change, source });
         }
     }
-    edits.sort_by_key(|edit| edit.change.inst());
-    edits
-}
 
-fn fold_block(context: Context, constants: &Solution<Constants>, block: Block) -> Vec<Edit> {
-    let (known, last) = constants.known_in(block);
-    let fold = |(inst, Bits(bits))| Edit {
-        pass: Pass::Constants,
-        change: Change::Replace { inst, with: Replacement::Bits(bits) },
-        source: None,
-    };
-    let mut edits: Vec<Edit> = known.into_iter().map(fold).collect();
-    if let Lift::Value(known) = last
-        && let Some(target) = constants.analysis.only_successor(&known, block)
-    {
-        let change = Change::Redirect { terminator: context.body.terminator(block), target };
-        edits.push(Edit { pass: Pass::Branches, change, source: None });
+    /// Plans an edit of the function as a whole.
+    fn add_to_function(&mut self, pass: Pass, change: Change) {
+        let body = self.context.body;
+        let located = body.reachable_insts().find(|(_, data)| data.location.is_some());
+        let inst = located.map_or(body.first_real(body.entry()), |(inst, _)| inst);
+        self.made.extend(self.wants(pass).then_some(Edit { pass, inst, change, source: None }));
     }
-    edits
 }

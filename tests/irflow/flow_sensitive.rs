@@ -2,8 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::programs::each_program;
-use crate::support::Folder;
+use crate::support::{Folder, check_each};
 
 #[track_caller]
 fn graph(folder: &Folder, options: &str) -> Value {
@@ -116,10 +115,13 @@ fn objects(set: &Value) -> Vec<&str> {
 
 #[test]
 fn no_run_of_a_test_program_leaves_the_graph() {
-    each_program(|folder, source, options| {
-        let report = folder.json(&format!("points-to {source} {options} --cflags -w --compare"));
+    check_each("tests/programs/aliases", &["c", "cpp"], |folder, source| {
+        folder.copy("tests/programs/cases.h");
+        let report = folder.json(&format!("points-to {source} --whole-program --cflags -w --compare"));
         for difference in report["differences"].as_array().unwrap() {
-            let [seen, mop] = ["observed", "mop"].map(|key| objects(&difference[key]));
+            let [mut seen, mop] = ["observed", "mop"].map(|key| objects(&difference[key]));
+            // A pointer that dangles is seen in no object.
+            seen.retain(|&it| it != "external");
             let is_claimed = |seen: &&str| mop.iter().any(|it| seen.starts_with(it) || *it == "external");
             // A pointer past the end of an object is seen in its neighbour.
             let may_be_past = difference["mop"].as_str().unwrap_or_default().contains(['+', '[']);

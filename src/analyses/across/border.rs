@@ -36,7 +36,7 @@ pub fn unknown_exit<D: Domain>() -> Exit<D> {
 pub fn is_visible(context: Context, cell: &Cell) -> bool {
     match cell.address.base {
         Base::Value(Value::Param(index)) => context.body.params[index as usize].by_value.is_none(),
-        Base::Value(_) => false,
+        Base::Value(_) | Base::Computed(_) => false,
         base => {
             !matches!(context.object_at(base), Some(ObjectKind::Stack(site)) if site.function == context.function)
         }
@@ -45,7 +45,8 @@ pub fn is_visible(context: Context, cell: &Cell) -> bool {
 
 /// Whether it may be given what the cell holds. `noalias` promises nothing of memory that is not accessed.
 pub fn can_be_given(context: Context, cell: &Cell) -> bool {
-    let is_restricted = matches!(cell.address.base, Base::Value(Value::Param(it)) if context.body.params[it as usize].no_alias);
+    let is_restricted =
+        matches!(cell.address.base, Base::Value(_)) && context.body.params.iter().any(|it| it.no_alias);
     is_visible(context, cell) && !is_restricted && context.program.fits_a_word(cell.ty)
 }
 

@@ -20,8 +20,8 @@ use rustc_hash::FxHashMap;
 use self::border::{Border, Exit, MAX_CROSSING, can_be_given, exit_of, joined, unknown_exit};
 use self::calls::{CallGraph, MAX_DEPTH};
 use super::constants::{Bits, Constants};
-use super::loads::{self, Redundant};
-use super::numbering::{Base, Cell, Numbering};
+use super::loads::{self, Loads};
+use super::numbering::{Base, Cell};
 use super::values::{Domain, Known};
 use super::{Context, Facts};
 use crate::dataflow::{Analysis, Solution, solve, solve_apart};
@@ -46,7 +46,7 @@ pub struct Across<'a> {
     facts: &'a Facts<'a>,
     depth: usize,
     graph: CallGraph,
-    loads: Vec<Option<(Numbering<'a>, Vec<Redundant>)>>,
+    loads: Vec<Option<Loads<'a>>>,
     /// The cells that a function or its callees read, and that it can be given.
     wanted: SecondaryMap<FuncId, Vec<Cell>>,
     entries: SecondaryMap<FuncId, Vec<Entry>>,
@@ -90,7 +90,7 @@ impl<'a> Across<'a> {
     }
 
     /// A function's value numbers and redundant loads.
-    pub fn loads(&self, function: FuncId) -> &(Numbering<'a>, Vec<Redundant>) {
+    pub fn loads(&self, function: FuncId) -> &Loads<'a> {
         self.loads[function.index()].as_ref().expect("only defined functions are analysed")
     }
 
@@ -112,15 +112,17 @@ impl<'a> Across<'a> {
     fn analysis_from(&self, function: FuncId, entry: Known<Bits>, depth: usize) -> Constants<'_> {
         let calls =
             move |values: &Constants, inst, before: &_, after| self.call(values, inst, before, after, depth);
-        Constants::new(self.facts.of(function), &self.loads(function).0).across(entry, Box::new(calls))
+        Constants::new(self.facts.of(function), &self.loads(function).numbering)
+            .across(entry, Box::new(calls))
     }
 
     fn border(&self, Site { function, inst }: Site, callee: FuncId) -> Border<'_> {
-        Border { caller: self.facts.of(function), numbering: &self.loads(function).0, inst, callee }
+        Border { caller: self.facts.of(function), numbering: &self.loads(function).numbering, inst, callee }
     }
 
     fn wanted_by(&self, function: FuncId) -> Vec<Cell> {
-        let (context, numbering, mut wanted) = (self.facts.of(function), &self.loads(function).0, Vec::new());
+        let (context, numbering, mut wanted) =
+            (self.facts.of(function), &self.loads(function).numbering, Vec::new());
         let loads = context.body.reachable_insts().filter(|(_, data)| matches!(data.op, Op::Load { .. }));
         let calls = context
             .body

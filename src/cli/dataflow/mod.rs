@@ -128,7 +128,7 @@ fn constants(mut study: Study) -> Result<Outcome> {
 
 fn values<D: Spell>(mut study: Study) -> Result<Outcome> {
     observe_values::<D>(&mut study)?.finish(|shape, context| {
-        let (numbering, _) = loads::find(context);
+        let numbering = loads::find(context).numbering;
         let (analysis, words) = (
             Values::<D>::new(context, &numbering),
             LazyCell::new(|| VariableNames::new(shape.names, context, &numbering)),
@@ -140,14 +140,14 @@ fn values<D: Spell>(mut study: Study) -> Result<Outcome> {
 fn observe_values<'a, 'b, D: Spell>(study: &'a mut Study<'b>) -> Result<&'a Study<'b>> {
     let names = study.shape.names;
     let sources = |context: Context, points: &[_]| {
-        let words = VariableNames::new(names, context, &loads::find(context).0);
+        let words = VariableNames::new(names, context, &loads::find(context).numbering);
         points.iter().map(|&point| words.sources(point)).collect()
     };
     study.observe(|study| Observed::samples(study, sources, |_, samples| joined::<D>(samples)))
 }
 
 fn of_variables(shape: &Shape, context: Context, kind: Kind) -> Result<Examined, OverBudget> {
-    let variables = Variables::new(context, &loads::find(context).0);
+    let variables = Variables::new(context, &loads::find(context).numbering);
     let words = HomeNames::new(shape.names, context, &variables);
     if kind == Kind::Liveness {
         return shape

@@ -85,10 +85,11 @@ bool irflow_wants_remarks(LLVMModuleRef module) {
     return OptimizationRemarkEmitter::allowExtraAnalysis(unwrap(module)->getContext(), Name);
 }
 
-void irflow_remark(LLVMValueRef handle, Text kind, Text reason) {
+void irflow_remark(LLVMValueRef handle, Text kind, Text reason, bool missed) {
     auto *inst = unwrap<Instruction>(handle);
-    OptimizationRemark remark(Name, StringRef(kind.data, kind.size), inst);
-    inst->getContext().diagnose(remark << StringRef(reason.data, reason.size));
+    StringRef name(kind.data, kind.size), words(reason.data, reason.size);
+    if (missed) inst->getContext().diagnose(OptimizationRemarkMissed(Name, name, inst) << words);
+    else inst->getContext().diagnose(OptimizationRemark(Name, name, inst) << words);
 }
 
 void irflow_warn(LLVMModuleRef module, Text message) {

@@ -5,12 +5,20 @@
 #include <cstdint>
 
 #include "llvm-c/Core.h"
+#include "llvm/ADT/ArrayRef.h"
 #include "llvm/ADT/StringRef.h"
 
 // Borrowed bytes.
 struct Text {
     const char *data;
     size_t size;
+};
+
+// A borrowed array.
+template <class T> struct List {
+    const T *data;
+    size_t size;
+    llvm::ArrayRef<T> items() const { return {data, size}; }
 };
 
 // Appends to a vector of the caller's.

@@ -16,6 +16,7 @@ struct SymbolFacts {
 
 struct Attributes {
     bool intrinsic, inert, carries_data, foreign_convention, naked, looks_standard, optnone, inexact;
+    bool reads_only, reads_nothing, surely_returns;
 };
 
 struct FunctionFacts {
@@ -83,7 +84,10 @@ FunctionFacts irflow_function(LLVMValueRef handle) {
                           function.hasFnAttribute(Attribute::Naked),
                           function.isDeclaration() && looksStandard(function),
                           function.hasOptNone(),
-                          function.hasLinkOnceODRLinkage() || function.hasWeakODRLinkage()};
+                          function.hasLinkOnceODRLinkage() || function.hasWeakODRLinkage(),
+                          function.onlyReadsMemory(),
+                          function.doesNotAccessMemory(),
+                          function.willReturn() && function.doesNotThrow()};
     return {attributes, function.isPresplitCoroutine(), function.nullPointerIsDefined(),
             function.hasFnAttribute(Attribute::StrictFP)};
 }

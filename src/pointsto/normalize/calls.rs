@@ -2,7 +2,7 @@
 
 use super::Normalizer;
 use super::library::Operand;
-use crate::ir::{Call, FuncId, Value};
+use crate::ir::{Call, FuncId, Op, Value};
 use crate::pointsto::constraints::*;
 use crate::pointsto::markers::Marker;
 use crate::pointsto::signature::{Needs, Offer};
@@ -20,7 +20,12 @@ impl<'a> Normalizer<'a> {
         let declared = &self.program.functions[function];
         let is_final =
             self.world.is_final(&declared.linkage) && (self.world.closed || !declared.attributes.inexact);
-        let outside = !is_final || declared.attributes.naked || self.program.body(function).coroutine;
+        let body = self.program.body(function);
+        // A thunk hands back its callee's result, whatever type it declares.
+        let is_thunk = declared.variadic
+            && body.insts.values().any(|it| matches!(&it.op, Op::Call(call) if call.forwards_varargs));
+        let is_void = self.program.types[declared.returns].size == 0;
+        let outside = !is_final || declared.attributes.naked || body.coroutine || (is_thunk && is_void);
         let own = self.wrappers.first_allocation(function);
         let allocates = own.map(|inst| Origin { function: Some(function), inst: Some(inst) });
         self.new_procedure(Instance::of(function), allocates, outside);
@@ -185,7 +190,9 @@ impl<'a> Normalizer<'a> {
         if call.forwards_varargs {
             values.extend([Words::from(self.own_varargs()); FORWARDED_ARGUMENTS]);
         }
-        let value = self.result();
+        let value = Some(self.result())
+            .filter(|&it| it != Words::NOTHING || !call.forwards_varargs)
+            .unwrap_or(Words::EXTERNAL);
         let (result, names) = if may_allocate { self.adopt_into(value) } else { (value, Node::NOTHING) };
         (
             Arguments {

@@ -126,7 +126,8 @@ impl<'a> Application<'a, '_> {
     /// Writing an object that did not exist before changes nothing that was known.
     fn wrote(&mut self, spelled: &Pointer, pointer: Term, size: u32) {
         if *spelled == Pointer::New {
-            self.to.out.prefilled.push(pointer);
+            let is_zeroed = self.to.program.functions[self.library].name == "calloc";
+            self.to.out.prefilled.push((pointer, is_zeroed));
         } else {
             self.overwrote(pointer, size);
         }

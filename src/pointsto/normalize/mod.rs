@@ -43,8 +43,8 @@ pub struct Normalized {
     pub heap_uses: SecondaryMap<FuncId, Option<HeapUse>>,
     /// The calls that allocate for the callers of their function.
     pub forwarded: FxHashSet<Site>,
-    /// New objects that a library function fills, which is no write to mod/ref.
-    pub prefilled: Vec<Term>,
+    /// New objects that a library function fills, which is no write to mod/ref. With whether it is zeros.
+    pub prefilled: Vec<(Term, bool)>,
     values: SecondaryMap<Instance, Values>,
     /// For a function with contexts: the union over them.
     merged: SecondaryMap<FuncId, Option<Values>>,

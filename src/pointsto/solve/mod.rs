@@ -62,6 +62,14 @@ impl Limits {
 pub struct Targets {
     set: Set,
     offset: Offset,
+    is_void: bool,
+}
+
+impl Targets {
+    /// Whether there are none at any point of the program.
+    pub fn is_void(self) -> bool {
+        self.is_void
+    }
 }
 
 /// Whom a call through a pointer may reach.
@@ -85,6 +93,8 @@ pub struct Solution {
     locations: Locations,
     memory: Memory,
     pub callees: SecondaryMap<CallId, Callees>,
+    /// Before the order of statements was followed.
+    pub had_targets: SecondaryMap<Node, bool>,
     /// One for each of the staging's questions.
     answers: Vec<Node>,
     /// The functions in which the budget ran out for following the order of statements.
@@ -97,7 +107,11 @@ pub struct Solution {
 impl Solution {
     pub fn targets(&self, term: Term) -> Targets {
         let Term { node, offset } = self.aliases.resolve(term);
-        Targets { set: self.sets[node], offset }
+        Targets {
+            set: self.sets[node],
+            offset,
+            is_void: self.sets[node] == Set::EMPTY && !self.had_targets[term.node],
+        }
     }
 
     pub fn locations(&self, targets: Targets) -> impl Iterator<Item = Location> {
@@ -126,7 +140,7 @@ impl Solution {
 
     /// What is written where in an object.
     pub fn contents(&self, object: ObjectId) -> impl Iterator<Item = (Region, Targets)> {
-        let targets = |node| Targets { set: self.sets[node], offset: Offset::ZERO };
+        let targets = |node| Targets { set: self.sets[node], offset: Offset::ZERO, is_void: false };
         self.memory.written(object).iter().map(move |&(region, node)| (region, targets(node)))
     }
 
@@ -373,6 +387,7 @@ impl Solver<'_> {
                 || (self.constraints.objects.keys())
                     .any(|object| self.locations.is_full(object) || self.memory.is_full(object)),
             answers,
+            had_targets: SecondaryMap::new(),
             unordered: self.versions.map(|versions| versions.cut).unwrap_or_default(),
             aliases: self.aliases,
             sets,

@@ -46,6 +46,10 @@ impl<'a> Solver<'a> {
     /// Returns false if there was nothing to do.
     pub(super) fn connect_next_version(&mut self) -> bool {
         let Some(versions) = &mut self.versions else { return false };
+        if let Some((source, to, slot, before)) = versions.copies.pop() {
+            self.await_target(source, to, slot, Trigger::CopyFrom { before });
+            return true;
+        }
         let Some((version @ (slot, instance, point), node, next)) = versions.unconnected.pop() else {
             return false;
         };
@@ -104,6 +108,22 @@ impl<'a> Solver<'a> {
             Trigger::Returns { call, before } => {
                 return self.return_from(version, number, call, at.object, before);
             }
+            Trigger::CopyTo { .. } if at == Location::EXTERNAL && order.has_escaped(slot.object) => {
+                return self.connect_cell(version, number);
+            }
+            Trigger::CopyTo { size, source, before } => {
+                if at.object == slot.object && Region::new(at.offset, size).overlaps(slot.region) {
+                    // What is read there is of another slot, so it must not count as all that this one holds.
+                    let (between, source) =
+                        (self.new_node(), source.moved(slot.region.offset.minus(at.offset)));
+                    self.add_edge(version, Term::of(between));
+                    self.versions().copies.push((source, between, number, before));
+                }
+                return;
+            }
+            Trigger::CopyFrom { before } => {
+                return self.load_at(version, at.object, Region::new(at.offset, slot.region.size), before);
+            }
             Trigger::Done => false,
         };
         if fires {
@@ -113,7 +133,7 @@ impl<'a> Solver<'a> {
                 Trigger::Miss { before, .. } | Trigger::Enters { before, .. } => {
                     self.connect(version, number, before)
                 }
-                Trigger::Returns { .. } | Trigger::Done => {}
+                _ => {}
             }
         }
     }
@@ -202,7 +222,10 @@ impl<'a> Solver<'a> {
             }
         }
         match self.versions().order.write(before.instance, before.inst) {
-            Write::Store { pointer, size, forms } => {
+            Write::Store { pointer, size, forms, source } => {
+                if let Some(source) = source {
+                    self.await_target(pointer, version, number, Trigger::CopyTo { size, source, before });
+                }
                 let order = &self.versions().order;
                 let body = order.program.body(order.contexts.function(before.instance));
                 if slot.is_word

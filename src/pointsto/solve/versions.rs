@@ -71,6 +71,15 @@ pub enum Trigger {
         call: CallId,
         before: Moment,
     },
+    /// For each place that a `memcpy` may put the slot's bytes from: what that held before flows in.
+    CopyTo {
+        size: u32,
+        source: Term,
+        before: Moment,
+    },
+    CopyFrom {
+        before: Moment,
+    },
     Done,
 }
 
@@ -82,6 +91,8 @@ pub struct Versions<'a> {
     pub updates: Vec<Update>,
     /// The versions that have yet to be connected to those before them, from this one of them on.
     pub unconnected: Vec<(Version, Node, usize)>,
+    /// The sources of copies that are yet to be watched, each with where it flows, its slot and its moment.
+    pub copies: Vec<(Term, Node, u32, Moment)>,
     /// The versions that have all that their slot ever holds, and so need nothing more.
     pub full: SecondaryMap<Node, bool>,
     pub readers: SecondaryMap<Node, SmallVec<[Node; 2]>>,
@@ -93,7 +104,7 @@ pub struct Versions<'a> {
 
 impl<'a> Versions<'a> {
     pub fn new(order: Order<'a>, statements: usize) -> Self {
-        let (slots, numbers, nodes, updates, unconnected, full, readers, cut) = Default::default();
+        let (slots, numbers, nodes, updates, unconnected, copies, full, readers, cut) = Default::default();
         Self {
             order,
             slots,
@@ -101,6 +112,7 @@ impl<'a> Versions<'a> {
             nodes,
             updates,
             unconnected,
+            copies,
             full,
             readers,
             cut,
