@@ -61,6 +61,8 @@ impl<'a> Optimizer<'a> {
             }
             let (points_to, lifted) = latest.as_ref().map_or((points_to, lifted), |(a, b)| (a, b));
             let mut round = self.plan(lifted, points_to, functions, passes);
+            // What contexts show has been folded by now.
+            self.depth = Depth::NONE;
             self.remarks.remarks.append(&mut round.remarks.remarks);
             if index < 2 {
                 self.remarks.missed = std::mem::take(&mut round.remarks.missed);

@@ -88,3 +88,8 @@ describe() {
         ;;
     esac
 }
+
+count_loads() {
+    "$(llvm_tool "$llvm_version" llvm-dis)" "$1" -o "$scratch/module.ll" &&
+        awk '/^ +%("[^"]*"|[^ ]+) = load / { loads++ } END { print loads + 0 }' "$scratch/module.ll"
+}

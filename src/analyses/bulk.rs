@@ -61,7 +61,7 @@ impl<D: Domain> Values<'_, D> {
     }
 }
 
-/// A number that two neighbouring pieces of one write hold.
+/// Eight bytes that two neighbouring pieces of one write hold.
 pub(super) fn assembled<'a, D: Domain>(
     program: &Program,
     cells: impl Iterator<Item = (&'a Cell, &'a D)>,
@@ -69,9 +69,7 @@ pub(super) fn assembled<'a, D: Domain>(
     ty: Type,
 ) -> Option<(D, Option<Cell>)> {
     let is_half = |cell: &Cell| {
-        ty.size == 8
-            && program.types[cell.ty] == PIECE
-            && matches!(cell.address.offset - address.offset, 0 | 4)
+        program.types[cell.ty] == PIECE && matches!(cell.address.offset - address.offset, 0 | 4)
     };
     let mut halves = cells.filter(|(cell, _)| is_half(cell));
     let ((first, low), (second, high)) = (halves.next()?, halves.next()?);

@@ -20,6 +20,8 @@ use crate::pointsto::constraints::ObjectKind;
 const BUDGET: usize = 400;
 /// How many blocks above a load are tried as the place to supply it.
 const MAX_CLIMB: usize = 8;
+/// The instructions that a value is kept through.
+const MAX_DISTANCE: usize = 200;
 
 pub enum Supply {
     /// From earlier in its block, by way of this `memset` or `memcpy`.
@@ -198,7 +200,8 @@ impl<'a> Merger<'a> {
         Some(Walk { load, cell, ends })
     }
 
-    /// The values on all paths to the start of a block, apart from those by one edge; `None` if one lacks it.
+    /// The values on all paths to the start of a block, apart from those by one edge. `None` if one lacks it,
+    /// or if it would hardly stay in a register all the way: a spill costs more than the load.
     fn known(
         &self,
         walk: &Walk,
@@ -206,6 +209,7 @@ impl<'a> Merger<'a> {
         except: Option<(Block, Block)>,
     ) -> Option<Vec<(Block, Replacement)>> {
         let (mut known, mut seen, mut work) = (Vec::new(), FxHashSet::default(), vec![block]);
+        let mut room = MAX_DISTANCE;
         while let Some(to) = work.pop() {
             for &from in self
                 .context
@@ -217,12 +221,24 @@ impl<'a> Merger<'a> {
             {
                 match walk.ends[&from].1 {
                     Found::Value(with, _) => known.push((from, with)),
-                    Found::Through => work.push(from),
+                    Found::Through => {
+                        room = room.checked_sub(self.weight(from, except.is_some()))?;
+                        work.push(from);
+                    }
                     Found::Blocked => return None,
                 }
             }
         }
-        Some(known)
+        let sources = known.iter().map(|it| it.0).chain([block]).filter(|_| except.is_some());
+        sources.into_iter().all(|it| self.weight(it, true) <= MAX_DISTANCE).then_some(known)
+    }
+
+    /// What it takes to keep a value through a block. For a load that only moves, one call is too much.
+    fn weight(&self, block: Block, minds_calls: bool) -> usize {
+        let Context { program, body, .. } = self.context;
+        let is_call = |&inst: &Inst| matches!(&body.insts[inst].op, Op::Call(call) if !program.calls_intrinsic(call, "llvm."));
+        let insts = &body.blocks[block].insts;
+        if minds_calls && insts.iter().take(MAX_DISTANCE).any(is_call) { usize::MAX } else { insts.len() }
     }
 
     fn partial(&self, walk: &Walk, join: Block) -> Option<Merge> {
@@ -233,6 +249,10 @@ impl<'a> Merger<'a> {
         let supplied =
             |&from: &Block| Some((from, self.known(walk, body.insts[walk.load].block, Some((from, join)))?));
         let (from, known) = entering.iter().filter(is_forward).find_map(supplied)?;
+        // The path that leaves a loop is the likely one, and would gain nothing.
+        if body.cfg.successors(from).iter().any(|&next| body.cfg.rank(next) <= body.cfg.rank(from)) {
+            return None;
+        }
         let is_speculative = !self.is_sure_to_follow(join, walk.load);
         let stays_in_loop = || {
             known.iter().any(|&(block, _)| block == body.insts[walk.load].block)

@@ -86,7 +86,7 @@ impl<D: Domain> Analysis for Values<'_, D> {
         let Lift::Value(known) = state else { return };
         let (op, own) = (&self.context.body.insts[inst].op, Value::Inst(inst));
         let before = matches!(op, Op::Call(_)).then(|| known.clone());
-        if self.context.may_write(inst) {
+        if known.1.len() > 0 && self.context.may_write(inst) {
             known.1.retain(|cell| !self.numbering.may_change(inst, cell));
         }
         match *op {
@@ -201,9 +201,18 @@ impl<'a, D: Domain> Values<'a, D> {
                 program.target.part(stored, value.exact(stored.kind)?, start.try_into().ok()?, ty)?,
             )
         };
-        let cells = || known.1.iter().filter(|(cell, _)| cell.address.base == address.base);
-        let held = cells().find_map(|entry| Some((read(entry)?, Some(*entry.0))));
-        let held = held.or_else(|| super::bulk::assembled(program, cells(), address, ty));
+        let first = Cell {
+            address: Number { offset: i64::MIN, ..address },
+            size: 0,
+            ty: TypeId::from_u32(0),
+            footprint: Default::default(),
+        };
+        let cells = || known.1.from(first).take_while(|(cell, _)| cell.address.base == address.base);
+        let held = (known.1.len() > 0).then(|| {
+            let whole = cells().find_map(|entry| Some((read(entry)?, Some(*entry.0))));
+            whole.or_else(|| (ty.size == 8).then(|| super::bulk::assembled(program, cells(), address, ty))?)
+        });
+        let held = held.flatten();
         held.or_else(|| Some((D::of(ty.kind, self.context.unchanging(address, ty)?)?, None)))
     }
 
@@ -227,12 +236,22 @@ impl<'a, D: Domain> Values<'a, D> {
         let Context { program, body, .. } = self.context;
         let (data, value) = (&body.insts[inst], |it| self.value(known, it));
         let (ty, kind) = (program.types[data.ty], |it| program.types[program.type_of(body, it)].kind);
+        let are_equal = |a, b| {
+            matches!(kind(a), TypeKind::Int(_) | TypeKind::Pointer)
+                && self.numbering.number(a) == self.numbering.number(b)
+        };
         match data.op {
             Op::ReadLocal { slot, .. } => known.0.get(&Value::Inst(slot)).copied(),
             _ if matches!(ty.kind, TypeKind::Void | TypeKind::Other) => None,
             Op::Load { access: Access::Plain, .. } => {
                 let settled = || value(Value::Const(self.context.settled(inst)?));
                 self.memory(known, self.numbering.cell(inst)?.address, ty).or_else(settled)
+            }
+            Op::Binary { op: BinaryOp::Sub | BinaryOp::Xor, left, right, .. } if are_equal(left, right) => {
+                D::of(ty.kind, 0)
+            }
+            Op::Compare { predicate, left, right } if are_equal(left, right) => {
+                D::of(ty.kind, predicate.accepts(Relation::Equal).into())
             }
             Op::Binary { op, left, right, nsw } => {
                 // An optimiser may compute early what overflows only where it is not used.

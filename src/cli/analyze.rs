@@ -30,12 +30,12 @@ impl Analyze {
             (session.program(), session.solve_to_explain(self.why && self.common.function.is_none()));
         let calls = call_sites(program, &points_to);
         let losses = session.progress.step("causes", || {
-            let blame = if self.why {
-                Blame::exact(&Derivation::new(program, &points_to))
-            } else {
-                Blame::estimate(&points_to)
-            };
-            blame.losses(program, &points_to, &calls)
+            let losses = |blame: Blame| blame.losses(program, &points_to, &calls);
+            let estimated = (!self.why).then(|| losses(Blame::estimate(&points_to)));
+            // The estimate misses a cause whose objects have dropped out of every set by escaping.
+            let has_escapes = || points_to.real_objects().any(|object| points_to.has_escaped(object));
+            let estimated = estimated.filter(|found| !found.is_empty() || !has_escapes());
+            estimated.unwrap_or_else(|| losses(Blame::exact(&Derivation::new(program, &points_to))))
         });
         session.finish(|| {
             let names = Names::new(program);

@@ -41,6 +41,11 @@ impl<K: Ord + Clone, V: PartialEq + Clone> Agreed<K, V> {
         self.0.len()
     }
 
+    /// By rising key, from this one on.
+    pub fn from(&self, first: K) -> impl Iterator<Item = (&K, &V)> {
+        self.0.range(first..)
+    }
+
     /// By rising key.
     pub fn iter(&self) -> impl Iterator<Item = (&K, &V)> {
         self.0.iter()

@@ -107,7 +107,9 @@ impl Border<'_> {
         for index in 0..program.functions[self.callee].param_types.len() as u32 {
             entry.0.set(Value::Param(index), self.argument(index).and_then(|it| values.value(known, it)));
         }
-        for cell in wanted {
+        for cell in
+            wanted.iter().filter(|cell| known.1.len() > 0 || matches!(cell.address.base, Base::Value(_)))
+        {
             let held =
                 self.outward(cell).and_then(|it| values.holder(known, it.address, program.types[it.ty]));
             let Some((value, holder)) = held else { continue };

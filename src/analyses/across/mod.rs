@@ -29,7 +29,7 @@ use crate::ir::{FuncId, Inst, Op, Site};
 use crate::lattice::{Lattice, Lift};
 use crate::pointsto::Depth;
 
-const SWEEPS: usize = 6;
+const SWEEPS: usize = 4;
 /// In instructions: for solving the callees of one call, and for all further entries of one function.
 const CALL_BUDGET: u32 = 1000;
 const ENTRY_BUDGET: usize = 4000;
