@@ -5,6 +5,7 @@
 use std::collections::BTreeMap;
 
 use crate::analyses::Facts;
+use crate::analyses::across::usual_depth;
 use crate::ir::{FuncId, Site};
 use crate::llvm::{Lifted, Module};
 use crate::pointsto::{Depth, PointsTo, Settings};
@@ -15,8 +16,8 @@ use crate::rewrite::{self, Edits, Pass};
 pub struct Optimizer<'a> {
     pub settings: &'a Settings,
     pub passes: &'a [Pass],
-    /// How deep constants follow calls.
-    pub depth: Depth,
+    /// How deep constants follow calls, if not as usual.
+    pub depth: Option<Depth>,
     /// How many more edits may be made.
     pub limit: usize,
     pub wants_remarks: bool,
@@ -35,7 +36,7 @@ pub struct Round {
 impl<'a> Optimizer<'a> {
     pub fn new(settings: &'a Settings, passes: &'a [Pass]) -> Self {
         let (counts, remarks) = Default::default();
-        let depth = rewrite::DEPTH.max(settings.context);
+        let depth = Some(settings.context).filter(|&depth| depth != Depth::NONE);
         Self { settings, passes, depth, limit: usize::MAX, wants_remarks: true, counts, remarks }
     }
 
@@ -62,7 +63,7 @@ impl<'a> Optimizer<'a> {
             let (points_to, lifted) = latest.as_ref().map_or((points_to, lifted), |(a, b)| (a, b));
             let mut round = self.plan(lifted, points_to, functions, passes);
             // What contexts show has been folded by now.
-            self.depth = Depth::NONE;
+            self.depth = Some(Depth::NONE);
             self.remarks.remarks.append(&mut round.remarks.remarks);
             if index < 2 {
                 self.remarks.missed = std::mem::take(&mut round.remarks.missed);
@@ -81,7 +82,7 @@ impl<'a> Optimizer<'a> {
         passes: &[Pass],
     ) -> Round {
         let facts = Facts::new(&lifted.program, points_to);
-        let mut edits = rewrite::plan(&facts, functions, passes, self.depth);
+        let mut edits = rewrite::plan(&facts, functions, passes, self.depth.unwrap_or_else(|| usual_depth(facts.program)));
         for Edits { made, .. } in &mut edits {
             made.truncate(self.limit);
             self.limit -= made.len();

@@ -1,8 +1,8 @@
 //! Finds the stores whose value nothing reads.
 //!
 //! A store is dead if no instruction anywhere may read its bytes, or if every path overwrites them or
-//! ends their life first. A barrier ends the search unless the memory is the function's own: it may throw
-//! or jump to a caller that reads it.
+//! ends their life first. What may throw or jump ends the search unless the memory is the function's own,
+//! since a caller may read it.
 
 use cranelift_entity::SecondaryMap;
 
@@ -115,7 +115,7 @@ impl Search<'_> {
             (Op::Return(_), _) if self.own.is_some() => Fate::Ends(None),
             (Op::Return(_) | Op::Runtime(_), _) => Fate::Lives,
             _ if self.readers.may_read(function, inst, self.store)
-                || (self.own.is_none() && context.is_barrier(inst)) =>
+                || (self.own.is_none() && context.may_leave(inst)) =>
             {
                 Fate::Lives
             }

@@ -56,6 +56,7 @@ pub struct Expressions {
     pub terms: PrimaryMap<TermId, Term>,
     /// The arithmetic and the comparisons.
     pub listed: Vec<TermId>,
+    trapping: Option<Powerset>,
     computed: SecondaryMap<Inst, Option<usize>>,
     killed: SecondaryMap<Inst, Option<Arc<Powerset>>>,
 }
@@ -90,6 +91,7 @@ impl Expressions {
             context.body.blocks[block].insts.iter().for_each(|&inst| builder.visit(inst));
         }
         builder.add_kills();
+        builder.out.trapping = Some(builder.out.find_trapping(context.program));
         builder.out
     }
 
@@ -104,6 +106,10 @@ impl Expressions {
 
     /// Those that read through a pointer, or divide by what may be 0 or -1.
     pub fn trapping(&self) -> Powerset {
+        self.trapping.clone().unwrap_or_else(|| self.none())
+    }
+
+    fn find_trapping(&self, program: &Program) -> Powerset {
         let mut traps = SecondaryMap::<TermId, bool>::new();
         for (id, term) in self.terms.iter() {
             use BinaryOp::{SDiv, SRem, UDiv, URem};
@@ -113,9 +119,8 @@ impl Expressions {
                 Term::Offset { base, ref indices, .. } => traps[base] || indices.iter().any(|it| traps[it.0]),
                 Term::Cast(.., value) => traps[value],
                 Term::Binary(SDiv | SRem | UDiv | URem, left, right) => {
-                    // -1 is all ones, at any width.
-                    let is_safe = |bits: u128| bits & bits.wrapping_add(1) != 0 || (2..255).contains(&bits);
-                    traps[left] || !matches!(self.terms[right], Term::Number(_, bits) if is_safe(bits))
+                    let is_safe = |ty, bits| matches!(program.types[ty].kind, TypeKind::Int(width) if bits != 0 && bits != truncate(u128::MAX, width));
+                    traps[left] || !matches!(self.terms[right], Term::Number(ty, bits) if is_safe(ty, bits))
                 }
                 Term::Binary(_, left, right) | Term::Compare(_, left, right) => traps[left] || traps[right],
             };

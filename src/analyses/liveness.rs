@@ -47,7 +47,7 @@ impl Analysis for Liveness<'_> {
         self.variables.may_read(inst).iter().for_each(|&variable| live.insert(variable));
         // A callee or a signal handler may throw or jump, which is one more way to leave the function.
         let is_call = matches!(self.context.body.insts[inst].op, Op::Call(_));
-        if (is_call || !self.after_jump.is_empty()) && self.context.is_barrier(inst) {
+        if (is_call || !self.after_jump.is_empty()) && self.context.may_leave(inst) {
             self.variables.globals.iter().chain(&self.after_jump).for_each(|&variable| live.insert(variable));
         }
     }

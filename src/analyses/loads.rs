@@ -122,14 +122,14 @@ impl Finder<'_> {
                 _ => self.read(inst, Key::Local(definition), None),
             },
             (Op::Load { access: Access::Plain, .. }, _)
-                if let Some(constant) = self.context.settled(inst) =>
+                if let Some(with) = self.context.settled(inst) =>
             {
                 self.found.push(Redundant {
                     load: inst,
-                    with: Replacement::Value(Value::Const(constant)),
+                    with,
                     source: None,
                 });
-                self.numbering.equate(inst, Value::Const(constant));
+                with.value().into_iter().for_each(|constant| self.numbering.equate(inst, constant));
             }
             (Op::Load { access: Access::Plain, .. }, Some(cell)) => {
                 self.read(inst, Key::Memory(cell.address, cell.ty), Some(cell));

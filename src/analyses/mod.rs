@@ -18,10 +18,10 @@ pub mod loads;
 pub mod merges;
 pub mod numbering;
 pub mod parity;
-mod ranges;
+pub mod ranges;
 pub mod reaching;
 pub mod sign;
-mod sources;
+pub mod sources;
 #[cfg(test)]
 mod tests;
 pub mod values;
@@ -31,7 +31,7 @@ pub mod zero;
 use std::sync::OnceLock;
 
 use self::numbering::{Base, Number};
-use crate::ir::{Argument, Body, ConstId, FuncId, Inst, Op, Program, Site, Symbol, Type, Value};
+use crate::ir::{Argument, Body, FuncId, Inst, Op, Program, Replacement, Site, Symbol, Type, Value};
 use crate::pointsto::constraints::ObjectKind;
 use crate::pointsto::offsets::{Offset, Region};
 use crate::pointsto::{ModRef, PointsTo, Reach, Settled};
@@ -105,7 +105,7 @@ impl Context<'_> {
     }
 
     /// What a global's initialiser has at this address, if those bytes never change.
-    fn unchanging(&self, address: Number, ty: Type) -> Option<u128> {
+    pub fn unchanging(&self, address: Number, ty: Type) -> Option<u128> {
         let ObjectKind::Global(global) = self.object_at(address.base)? else { return None };
         let (object, region) =
             (self.points_to.global_object(global), Region::new(Offset::exactly(address.offset), ty.size));
@@ -125,7 +125,7 @@ impl Context<'_> {
     }
 
     /// The constant that a plain load always gives, because nothing else is ever stored there.
-    pub fn settled(&self, load: Inst) -> Option<ConstId> {
+    pub fn settled(&self, load: Inst) -> Option<Replacement> {
         let Self { program, points_to, function, body, .. } = *self;
         let (pointer, ty) =
             program.accessed(body, load).filter(|&(_, ty)| program.fits_a_word(ty) && !body.null_is_valid)?;
@@ -139,6 +139,10 @@ impl Context<'_> {
 
     pub fn is_barrier(&self, inst: Inst) -> bool {
         self.mod_ref.writes.of(self.function, inst).is_some_and(|touch| self.mod_ref.writes.is_barrier(touch))
+    }
+
+    pub fn may_leave(&self, inst: Inst) -> bool {
+        self.mod_ref.writes.of(self.function, inst).is_some_and(|touch| self.mod_ref.writes.may_leave(touch))
     }
 
     /// Few analyses ask what is read, so that is found only when one does.

@@ -14,7 +14,7 @@ use super::ranges::Ranges;
 use super::sources::{Source, Sources};
 use crate::ir::{BinaryOp, Block, CastOp, Inst, Op, Site, Symbol, TypeId, TypeKind, UNKNOWN_SIZE, Value};
 use crate::pointsto::Footprint;
-use crate::pointsto::constraints::ObjectId;
+use crate::pointsto::constraints::{ObjectId, ObjectKind};
 
 /// A value, as some bytes past another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -104,6 +104,19 @@ impl<'a> Numbering<'a> {
             }
             _ => self.number(pointer),
         }
+    }
+
+    /// Whether a pointer is within a variable that is sure to exist.
+    pub fn is_never_null(&self, pointer: Value) -> bool {
+        let (Context { program, points_to, body, .. }, Number { base, offset }) = (self.context, self.number(pointer));
+        let size = match self.context.object_at(base) {
+            Some(ObjectKind::Global(global)) => points_to.objects()[points_to.global_object(global)].size,
+            Some(ObjectKind::Stack(site)) if let Op::Alloca { size, .. } = program.inst(site).op => size,
+            _ => None,
+        };
+        // In other address spaces, a variable may lie at 0.
+        let is_usual = !body.null_is_valid && Some(program.type_of(body, pointer)) == program.target.pointer;
+        is_usual && size.zip(u64::try_from(offset).ok()).is_some_and(|(size, offset)| offset < size)
     }
 
     /// Of a load or a store.

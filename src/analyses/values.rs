@@ -43,7 +43,7 @@ pub struct Operation {
 }
 
 /// The outcome of a comparison, if it is the same for all numbers of the two ranges.
-pub fn compare_ranges(predicate: Predicate, [left, right]: [RangeInclusive<i8>; 2]) -> Option<bool> {
+pub fn compare_ranges<N: Ord>(predicate: Predicate, [left, right]: [RangeInclusive<N>; 2]) -> Option<bool> {
     let possible = [
         (Relation::Less, left.start() < right.end()),
         (Relation::Equal, left.start() <= right.end() && right.start() <= left.end()),
@@ -244,7 +244,10 @@ impl<'a, D: Domain> Values<'a, D> {
             Op::ReadLocal { slot, .. } => known.0.get(&Value::Inst(slot)).copied(),
             _ if matches!(ty.kind, TypeKind::Void | TypeKind::Other) => None,
             Op::Load { access: Access::Plain, .. } => {
-                let settled = || value(Value::Const(self.context.settled(inst)?));
+                let settled = || match self.context.settled(inst)? {
+                    Replacement::Bits(bits) => D::of(ty.kind, bits),
+                    with => value(with.value()?),
+                };
                 self.memory(known, self.numbering.cell(inst)?.address, ty).or_else(settled)
             }
             Op::Binary { op: BinaryOp::Sub | BinaryOp::Xor, left, right, .. } if are_equal(left, right) => {
@@ -252,6 +255,9 @@ impl<'a, D: Domain> Values<'a, D> {
             }
             Op::Compare { predicate, left, right } if are_equal(left, right) => {
                 D::of(ty.kind, predicate.accepts(Relation::Equal).into())
+            }
+            Op::Compare { predicate, left, right } if program.integer(right) == Some(0) && !predicate.signed && self.numbering.is_never_null(left) => {
+                D::of(ty.kind, predicate.accepts(Relation::Greater).into())
             }
             Op::Binary { op, left, right, nsw } => {
                 // An optimiser may compute early what overflows only where it is not used.

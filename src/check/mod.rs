@@ -9,6 +9,7 @@ mod objects;
 pub mod observe;
 mod pointers;
 mod supplied;
+pub mod validate;
 mod values;
 mod variables;
 
@@ -24,7 +25,7 @@ use crate::analyses::across::Across;
 use crate::analyses::effects::Effects;
 use crate::analyses::variables::Home;
 use crate::analyses::{Context, Facts};
-use crate::ir::{Action, Argument, Block, FuncId, Hook, Hooks, Inst, Position, Site, Value};
+use crate::ir::{Action, Argument, Block, FuncId, Hook, Hooks, Inst, Op, Position, Site, Value};
 use crate::pointsto::constraints::{Location, ObjectId};
 use crate::pointsto::{Depth, Targets, call_sites};
 
@@ -158,6 +159,17 @@ impl Plan {
         });
         supplied.into_iter().for_each(|supplied| supplied.watch_memory(facts.program, functions, &mut plan));
         plan
+    }
+
+    /// Checks that each load yields what an earlier load or store had.
+    pub fn comparing(facts: &Facts, loads: &[(Site, Inst)]) -> Self {
+        Self::of(facts, None, false, |context, watch| {
+            for &(Site { inst, .. }, earlier) in loads.iter().filter(|(site, _)| site.function == context.function) {
+                let had = if let Op::Store { value, .. } = context.body.insts[earlier].op { value } else { Value::Inst(earlier) };
+                let probe = watch.claim(inst, Claim::Redundant(Some(earlier)));
+                watch.show(probe, Position::After(inst), "equal", [Value::Inst(inst), had].map(Argument::Value));
+            }
+        })
     }
 
     /// `add` gives each function its probes.

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
-use super::execute::{Execution, Workshop};
+use super::execute::{Execution, Streams, Workshop};
 use super::session::{Common, Session};
 use super::{Outcome, input};
 use crate::analyses::Facts;
@@ -71,13 +71,18 @@ fn resolve(session: &Session, points_to: &PointsTo, path: &Path, claims: &Claims
     Ok(supplied)
 }
 
-/// Builds the program with the plan's hooks, and runs it.
-pub fn watch(
+/// Builds the program with the plan's hooks, and runs it on our standard input.
+pub fn watch(session: &Session, points_to: &PointsTo, plan: &Plan, workshop: &Workshop, execution: &Execution) -> Result<(Findings, Ending)> {
+    let output = || if session.options.quiet { Stdio::null() } else { std::io::stderr().into() };
+    watch_with(session, points_to, plan, (workshop, execution), [Stdio::inherit(), output(), output()])
+}
+
+pub fn watch_with(
     session: &Session,
     points_to: &PointsTo,
     plan: &Plan,
-    workshop: &Workshop,
-    execution: &Execution,
+    (workshop, execution): (&Workshop, &Execution),
+    streams: Streams,
 ) -> Result<(Findings, Ending)> {
     let module = session.progress.step("instrument", || {
         session.module.borrow_mut().instrument(&session.lifted.handles, &plan.hooks);
@@ -90,8 +95,7 @@ pub fn watch(
     let parts = [module, workshop.write("runtime.o", RUNTIME)?];
     let program = session.progress.step("build", || workshop.build(&parts, execution))?;
     session.progress.finish();
-    let output = || if session.options.quiet { Stdio::null() } else { std::io::stderr().into() };
-    let ending = session.progress.step("run", || execution.run(&program, output))?;
+    let ending = session.progress.step("run", || execution.run(&program, streams))?;
     match log.read(plan, &input::read(&path)?) {
         Some(findings) if findings.started || ending.timed_out => Ok((findings, ending)),
         Some(_) => Err(Error::Usage(format!(

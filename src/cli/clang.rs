@@ -26,11 +26,13 @@ impl Language {
 
 /// `IRFLOW_CLANG`, else the clang of the LLVM that irflow was built with.
 pub fn program() -> PathBuf {
-    let sibling = Some(Path::new(env!("IRFLOW_LLVM_BINDIR")).join("clang")).filter(|path| path.exists());
-    std::env::var_os("IRFLOW_CLANG")
-        .map(PathBuf::from)
-        .or(sibling)
-        .unwrap_or_else(|| format!("clang-{VERSION}").into())
+    std::env::var_os("IRFLOW_CLANG").map_or_else(|| tool("clang"), PathBuf::from)
+}
+
+/// A program of the LLVM that irflow was built with.
+pub fn tool(name: &str) -> PathBuf {
+    let sibling = Some(Path::new(env!("IRFLOW_LLVM_BINDIR")).join(name)).filter(|path| path.exists());
+    sibling.unwrap_or_else(|| format!("{name}-{VERSION}").into())
 }
 
 /// The plugin loads only into the LLVM that it was built with.

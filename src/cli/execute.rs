@@ -15,6 +15,9 @@ use crate::render::check::Ending;
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
+/// Standard input, output and error.
+pub type Streams = [Stdio; 3];
+
 /// How to link and run the program.
 #[derive(clap::Args)]
 pub struct Execution {
@@ -119,12 +122,11 @@ fn explain_link_failure(said: &str) -> String {
 }
 
 impl Execution {
-    /// The program reads our standard input, and all that it prints goes to `output`.
-    pub fn run(&self, program: &Path, output: impl Fn() -> Stdio) -> Result<Ending> {
+    pub fn run(&self, program: &Path, [input, output, errors]: Streams) -> Result<Ending> {
         // Ctrl-C ends the program, and we still report. A second handler is refused, which is as well.
         _ = ctrlc::set_handler(|| INTERRUPTED.store(true, Relaxed));
         let mut command = Command::new(program);
-        command.args(&self.arguments).stdout(output()).stderr(output());
+        command.args(&self.arguments).stdin(input).stdout(output).stderr(errors);
         // In a group of its own, what the program forks ends with it. But it could not read a terminal.
         let has_group = self.timeout.is_some() && !std::io::stdin().is_terminal();
         if has_group {

@@ -21,6 +21,7 @@ mod points_to;
 mod progress;
 mod select;
 mod session;
+mod validate;
 mod why;
 
 use std::process::ExitCode;
@@ -50,6 +51,7 @@ enum Command {
     Lattice(lattice::ShowLattice),
     Opt(opt::Opt),
     Check(check::Check),
+    Validate(validate::Validate),
     Cc(cc::Cc),
     Flags(flags::Flags),
     InstallPlugin(plugin::InstallPlugin),
@@ -94,6 +96,7 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Lattice(command) => command.run(),
         Command::Opt(command) => command.run(),
         Command::Check(command) => command.run(),
+        Command::Validate(command) => command.run(),
         Command::Cc(command) => return cc::run(&command.arguments, false),
         Command::Flags(command) => command.run(),
         Command::InstallPlugin(command) => command.run(),

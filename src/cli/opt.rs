@@ -2,7 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use anstyle::AnsiColor;
+
 use super::session::Common;
+use super::validate::Baseline;
+use crate::render::validate::Verdict;
 use super::{Outcome, output};
 use crate::error::{Error, Result};
 use crate::llvm::Encoding;
@@ -24,6 +28,10 @@ pub struct Opt {
     #[arg(long, value_enum, value_delimiter = ',', value_name = "A,B")]
     passes: Vec<Pass>,
 
+    /// Prove the result with `irflow validate`; if that fails, write nothing and exit 3
+    #[arg(long)]
+    validate: bool,
+
     /// Make only the first N edits, to find one that is to blame
     #[arg(long, value_name = "N")]
     limit: Option<usize>,
@@ -44,13 +52,20 @@ impl Opt {
             &session.settings,
             if self.passes.is_empty() { Pass::all() } else { &self.passes },
         );
-        optimizer.depth = self.common.context.unwrap_or(optimizer.depth);
+        optimizer.depth = self.common.context;
         (optimizer.limit, optimizer.wants_remarks) =
             (self.limit.unwrap_or(usize::MAX), self.remarks.is_some());
+        let baseline = self.validate.then(|| Baseline::new(&session, &points_to));
         let module = &mut session.module.borrow_mut();
         session
             .progress
             .step("rewrite", || optimizer.run(module, &session.lifted, &points_to, &session.functions));
+        if let Some((report, _)) = baseline.map(|it| it.judge(module)).filter(|(it, _)| it.verdict != Verdict::Proved) {
+            session.progress.finish();
+            let doubts: Vec<_> = report.doubts().take(12).collect();
+            output::say("undecided", AnsiColor::Yellow, &format!("the result is not proved, so nothing was written\n{}", doubts.join("\n")));
+            return Ok(Outcome::Undecided);
+        }
         let encoding = if has_extension(target, "bc") { Encoding::Bitcode } else { Encoding::Text };
         let bytes = session.progress.step("write", || module.write(encoding))?;
         session.progress.finish();

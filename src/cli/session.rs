@@ -85,10 +85,16 @@ pub struct Session<'a> {
 
 impl Common {
     pub fn start(&self) -> Result<Session<'_>> {
+        self.start_on(&self.inputs)
+    }
+
+    pub fn start_on(&self, inputs: &[PathBuf]) -> Result<Session<'_>> {
         if let Some(jobs) = self.jobs {
             // This fails only if the pool is there already, or threads are not to be had.
             _ = rayon::ThreadPoolBuilder::new().num_threads(jobs.get().min(256)).build_global();
         }
+        // Reading limits memory, which a thread that is still starting would not survive.
+        rayon::broadcast(|_| drop(std::hint::black_box(Box::new(0))));
         crate::pointsto::Models::preload();
         let progress = Progress::new(self.quiet, self.timings);
         let mut settings = Settings {
@@ -100,7 +106,7 @@ impl Common {
         for path in &self.models {
             settings.models.add(&path.to_string_lossy(), &input::read(path)?)?;
         }
-        let module = progress.step("read", || input::load(self, &progress))?;
+        let module = progress.step("read", || input::load(self, inputs, &progress))?;
         let lifted = progress.step("lift", || module.lift());
         let functions = select::functions(&lifted.program, self.function.as_deref())?;
         let (module, lifted) = (ManuallyDrop::new(RefCell::new(module)), ManuallyDrop::new(lifted));

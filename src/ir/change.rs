@@ -13,8 +13,8 @@ pub enum Change {
     Merge(Box<Merge>),
     /// Removes the instruction, provided that all its users go too.
     Remove,
-    /// Turns an `alloca` that is only loaded and stored into SSA values.
-    Promote,
+    /// Turns the `alloca`s that are only loaded and stored into SSA values.
+    Promote(Vec<Inst>),
     /// Makes a call through a pointer name this function.
     Direct(FuncId),
     /// Marks the function as writing nothing that its callers can see, and perhaps as reading nothing.

@@ -42,6 +42,7 @@ pub struct Attributes {
     pub reads_only: bool,
     pub reads_nothing: bool,
     pub surely_returns: bool,
+    pub may_throw: bool,
 }
 
 pub struct Param {

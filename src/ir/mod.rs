@@ -8,6 +8,7 @@ mod cfg;
 mod change;
 mod constant;
 mod definitions;
+mod details;
 mod dominators;
 mod function;
 mod hook;
@@ -23,6 +24,7 @@ pub use cfg::Cfg;
 pub use change::{Change, Insertion, Merge, Replacement, Scoped};
 pub use constant::{Constant, ConstantKind, sign_extend, truncate};
 pub use definitions::{Definition, Definitions, Frontiers};
+pub use details::{Described, Details, Key, Keys, SymbolDetails};
 pub use dominators::Dominators;
 pub use function::{Attributes, BlockData, Body, Function, Param};
 pub use hook::{Action, Argument, Hook, Hooks, Position};
@@ -93,6 +95,8 @@ pub struct Target {
     /// Bytes in a pointer of address space 0.
     pub word: u32,
     pub big_endian: bool,
+    /// The type of those pointers, if the module has any.
+    pub pointer: Option<TypeId>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,7 +109,7 @@ pub struct Type {
 /// The size of an access that runs on to the end of its object, for all we know.
 pub const UNKNOWN_SIZE: u32 = u32::MAX;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum TypeKind {
     /// Also labels and metadata. A token is `Other`, with no bytes.
     Void,

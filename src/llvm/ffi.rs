@@ -182,6 +182,26 @@ impl<T> From<&Vec<T>> for List<T> {
 }
 
 pub type Editor = *mut c_void;
+pub type Speller = *mut c_void;
+
+#[repr(u8)]
+#[expect(dead_code, reason = "the shim makes these")]
+pub enum Role {
+    Shape,
+    Poison,
+    Promise,
+    Implied,
+    Traps,
+    Scope,
+    Apart,
+}
+
+#[repr(C)]
+pub struct Part {
+    pub owner: u32,
+    pub role: Role,
+    pub text: Text,
+}
 
 #[repr(C)]
 pub struct Callbacks {
@@ -199,8 +219,8 @@ pub struct PluginInfo {
 /// Lets the shim append to a Rust vector.
 #[repr(C)]
 pub struct Sink<T> {
-    vector: *mut c_void,
-    push: unsafe extern "C" fn(*mut c_void, *const T),
+    pub vector: *mut c_void,
+    pub push: unsafe extern "C" fn(*mut c_void, *const T),
 }
 
 /// Runs a shim function that takes a sink, and returns what it put there beside its result.
@@ -268,6 +288,13 @@ unsafe extern "C" {
         count: usize,
         has_result: bool,
     ) -> LLVMValueRef;
+
+    pub fn irflow_speller(module: LLVMModuleRef) -> Speller;
+    pub fn irflow_drop_speller(speller: Speller);
+    pub fn irflow_spell_type(speller: Speller, ty: LLVMTypeRef) -> Text;
+    pub fn irflow_spell_constant(speller: Speller, constant: LLVMValueRef) -> Text;
+    pub fn irflow_spell_module(speller: Speller) -> Text;
+    pub fn irflow_describe(speller: Speller, symbol: LLVMValueRef, parts: Sink<Part>) -> Text;
 
     pub fn irflow_editor(function: LLVMValueRef) -> Editor;
     pub fn irflow_replace(editor: Editor, inst: LLVMValueRef, value: LLVMValueRef, twin: bool);

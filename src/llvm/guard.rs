@@ -51,7 +51,8 @@ pub(super) fn reading(name: &str, bytes: &[u8]) -> Option<Reading> {
     }
     // Bitcode can put any node where a string belongs. That passes the verifier and crashes its first user.
     let afterwards = words("crashed after reading it: the bitcode is damaged, or this is a bug in irflow");
-    Some(Reading { afterwards, old_limit: limit_growth((1 << 30) + 256 * bytes.len() as libc::rlim_t) })
+    // The allocator reserves a gigabyte at a time, and threads that start meanwhile may each do so.
+    Some(Reading { afterwards, old_limit: limit_growth((4 << 30) + 256 * bytes.len() as libc::rlim_t) })
 }
 
 /// Lets the heap grow by only so many bytes, and returns the old limit. Does nothing except on Linux.

@@ -3,6 +3,7 @@
 //! No other module uses inkwell, llvm-sys or FFI.
 
 mod apply;
+mod describe;
 mod ffi;
 pub mod guard;
 pub mod host;

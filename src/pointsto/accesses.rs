@@ -22,7 +22,8 @@ pub(super) mod mark {
     pub const SOME_ESCAPED: u32 = 3;
     /// Code outside, a handler or another thread may get to run.
     pub const BARRIER: u32 = 4;
-    pub const COUNT: u32 = 5;
+    pub const THROWS: u32 = 5;
+    pub const COUNT: u32 = 6;
 }
 
 /// An object's further regions count as all of it.
@@ -59,6 +60,11 @@ struct Builder<'a> {
 
 impl Accesses {
     pub fn new(program: &Program, points_to: &PointsTo, direction: Direction) -> Self {
+        Self::of_some(program, points_to, direction, &|_| true)
+    }
+
+    /// Of the plain loads, only those that `count`.
+    pub(super) fn of_some(program: &Program, points_to: &PointsTo, direction: Direction, counts: &dyn Fn(Site) -> bool) -> Self {
         let mut sets = Sets::default();
         let [barrier, everywhere] =
             [mark::BARRIER, mark::EVERYWHERE].map(|it| sets.of(&mut [mark::SOMEWHERE, it]));
@@ -66,7 +72,7 @@ impl Accesses {
         let out = Self { sets, regions, by_inst, summaries, calls: points_to.call_graph(program), numbered };
         let (numbers, known) = Default::default();
         let mut builder = Builder { out, points_to, direction, numbers, known, barrier, everywhere };
-        builder.add_instructions(program);
+        builder.add_instructions(program, counts);
         builder.add_effects();
         builder.add_callees();
         builder.out
@@ -86,12 +92,13 @@ impl Accesses {
 }
 
 impl Builder<'_> {
-    fn add_instructions(&mut self, program: &Program) {
+    fn add_instructions(&mut self, program: &Program, counts: &dyn Fn(Site) -> bool) {
         let (reads, writes) = (self.direction != Direction::Write, self.direction == Direction::Write);
         for (function, body) in program.bodies() {
             for (inst, data) in body.reachable_insts() {
                 let size = |value| program.size_of(body, value);
                 let (range, access) = match data.op {
+                    Op::Load { access: Access::Plain, .. } if !counts(Site { function, inst }) => continue,
                     Op::Load { pointer, access } => {
                         (reads.then_some((pointer, program.types[data.ty].size)), access)
                     }
@@ -154,6 +161,10 @@ impl Builder<'_> {
                 }
                 (Effect::Sync | Effect::Unknown | Effect::Spawns(_), _) => {
                     self.add(function, origin.inst, self.barrier)
+                }
+                (Effect::Throws, _) => {
+                    let throws = self.out.sets.of(&mut [mark::THROWS]);
+                    self.add(function, origin.inst, throws);
                 }
                 (Effect::CallsThrough(call), _) => {
                     let callees = &solution.callees[call];

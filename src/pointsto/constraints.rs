@@ -207,6 +207,8 @@ pub enum Effect {
     Sync,
     /// The same, by way of code that we know nothing of.
     Unknown,
+    /// It may throw, though it changes nothing.
+    Throws,
     Calls(FuncId),
     CallsThrough(CallId),
     Spawns(CallId),

@@ -92,6 +92,11 @@ impl Reach {
         self.accesses.sets.low_bits(touch.0) & (1 << mark::BARRIER | 1 << mark::EVERYWHERE) != 0
     }
 
+    /// Whether control may go to a caller from there, by an exception or a jump.
+    pub fn may_leave(&self, touch: Touch) -> bool {
+        self.is_barrier(touch) || self.accesses.sets.low_bits(touch.0) & 1 << mark::THROWS != 0
+    }
+
     pub fn meets(&self, touch: Touch, footprint: Footprint) -> bool {
         self.accesses.sets.intersect(touch.0, footprint.0)
     }
@@ -222,16 +227,17 @@ impl ModRef {
 }
 
 impl Readers {
-    pub fn new(program: &Program, points_to: &PointsTo) -> Self {
-        let mut builder =
-            Footprints::new(program, points_to, Accesses::new(program, points_to, Direction::Shown));
+    /// Of the plain loads, only those that `count`.
+    pub fn new(program: &Program, points_to: &PointsTo, counts: &dyn Fn(Site) -> bool) -> Self {
+        let mut builder = Footprints::new(program, points_to, Accesses::of_some(program, points_to, Direction::Shown, counts));
         let mut footprints = SecondaryMap::<FuncId, SecondaryMap<Inst, Footprint>>::new();
         for (function, body) in program.bodies() {
-            for (inst, _) in body.reachable_insts().filter(|(_, data)| data.op.is_plain_store()) {
-                let Some((pointer, ty)) = program.accessed(body, inst) else { continue };
-                let targets = points_to.targets(function, pointer);
-                footprints[function][inst] =
-                    Footprint(builder.of_access(body, targets, program.types[ty].size));
+            for (inst, data) in body.reachable_insts() {
+                let stored = program.accessed(body, inst).filter(|_| data.op.is_plain_store());
+                let stored = stored.map(|(pointer, ty)| (pointer, program.types[ty].size));
+                if let Some((pointer, size)) = stored.or_else(|| program.bulk(body, inst).map(|it| (it.target, it.size))) {
+                    footprints[function][inst] = Footprint(builder.of_access(body, points_to.targets(function, pointer), size));
+                }
             }
         }
         let Accesses { sets, summaries, .. } = &mut builder.accesses;

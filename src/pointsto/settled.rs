@@ -9,7 +9,7 @@ use rustc_hash::FxHashSet;
 use super::constraints::{Effect, Location, ObjectId, ObjectKind};
 use super::offsets::Region;
 use super::{PointsTo, Targets};
-use crate::ir::{ConstId, ConstantKind, Contents, Op, Program, Site, TypeId, UNKNOWN_SIZE, Value};
+use crate::ir::{ConstId, ConstantKind, Contents, Op, Program, Replacement, Site, TypeId, UNKNOWN_SIZE, Value};
 
 /// With more targets a load is seldom settled, and with more writes an object is not worth the search.
 const MAX_TARGETS: usize = 8;
@@ -75,7 +75,7 @@ impl Settled {
         points_to: &PointsTo,
         targets: Targets,
         ty: TypeId,
-    ) -> Option<ConstId> {
+    ) -> Option<Replacement> {
         let (size, mut found, mut has_zeros) = (program.types[ty].size, None, false);
         let mut agree = |constant: ConstId| {
             (program.constants[constant].ty == ty && *found.get_or_insert(constant) == constant).then_some(())
@@ -90,6 +90,7 @@ impl Settled {
                 return None;
             }
             match data.kind {
+                ObjectKind::Global(global) if matches!(program.constants[program.globals[global].initializer?].kind, ConstantKind::Zero) => has_zeros = true,
                 ObjectKind::Global(global) => {
                     let start = offset.exact()?.try_into().ok()?;
                     match program.constant_part(program.globals[global].initializer?, start, size)? {
@@ -114,11 +115,13 @@ impl Settled {
                 }
             }
         }
-        found.filter(|&constant| match program.constants[constant].kind {
+        let Some(constant) = found else { return has_zeros.then_some(Replacement::Bits(0)) };
+        let agrees = match program.constants[constant].kind {
             ConstantKind::Bits(bits) => bits == 0 || !has_zeros,
             ConstantKind::Address { .. } => !has_zeros,
             _ => false,
-        })
+        };
+        agrees.then_some(Replacement::Value(Value::Const(constant)))
     }
 }
 

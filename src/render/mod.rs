@@ -21,6 +21,7 @@ pub mod remarks;
 pub mod summary;
 pub mod targets;
 mod text;
+pub mod validate;
 pub mod values;
 pub mod variables;
 pub mod why;

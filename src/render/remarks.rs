@@ -55,7 +55,7 @@ impl Remarks {
             missed.extend(
                 blocked
                     .iter()
-                    .map(|it| (Site { function, inst: it.load }, "missed".into(), writer.obstacle(it))),
+                    .map(|it| (Site { function, inst: it.load }, "missed".into(), writer.kept(it))),
             );
         }
         let mut sites = Vec::new();
@@ -139,10 +139,7 @@ impl Writer<'_> {
                 "removed a store: nothing reads it".into()
             }
             (Change::Remove, _) => format!("removed {}: it is not used, and has no effect", subject()),
-            (Change::Promote, _) => format!(
-                "took {} out of memory: its address is not used",
-                names.local(function, Value::Inst(inst))
-            ),
+            (Change::Promote(slots), _) => format!("took {} whose address is not used out of memory", count(slots.len(), "local")),
             (&Change::Direct(callee), _) => {
                 format!("made a call direct: it can only reach {}", names.function(callee))
             }
@@ -172,23 +169,23 @@ impl Writer<'_> {
         }
     }
 
-    fn obstacle(&self, &Blocked { load, earlier, writer }: &Blocked) -> String {
-        let (Self { names, function, context: Context { points_to, mod_ref, .. } }, writes) =
-            (*self, &self.context.mod_ref.writes);
-        let common =
-            writes.of(function, writer).map(|touch| writes.common(touch, mod_ref.footprint(function, load)));
-        let what = match common {
-            Some(Common::Memory(object, region)) => {
-                format!("write {}", names.cell(points_to.objects()[object].kind, region.offset))
-            }
-            Some(Common::Escaped) => "write any object that has escaped".into(),
-            Some(Common::Barrier) => "let other code run that can change it".into(),
-            _ => "change it".into(),
-        };
-        let (subject, writer) =
-            (subject(names, Site { function, inst: load }), names.access(Site { function, inst: writer }));
-        format!("kept {subject}: after the access{}, {writer} may {what}", self.at(earlier))
+    fn kept(&self, blocked: &Blocked) -> String {
+        let subject = subject(self.names, Site { function: self.function, inst: blocked.load });
+        format!("kept {subject}: {}", obstacle(self.names, self.context, blocked))
     }
+}
+
+/// What lies between a load and an earlier access of the same memory.
+pub fn obstacle(names: &Names, context: Context, &Blocked { load, earlier, writer }: &Blocked) -> String {
+    let (Context { points_to, mod_ref, function, .. }, writes) = (context, &context.mod_ref.writes);
+    let what = match writes.of(function, writer).map(|touch| writes.common(touch, mod_ref.footprint(function, load))) {
+        Some(Common::Memory(object, region)) => format!("write {}", names.cell(points_to.objects()[object].kind, region.offset)),
+        Some(Common::Escaped) => "write any object that has escaped".into(),
+        Some(Common::Barrier) => "let other code run that can change it".into(),
+        _ => "change it".into(),
+    };
+    let [earlier, writer] = [earlier, writer].map(|inst| names.access(Site { function, inst }));
+    format!("after {earlier}, {writer} may {what}")
 }
 
 fn subject(names: &Names, site: Site) -> String {

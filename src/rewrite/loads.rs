@@ -5,6 +5,9 @@ use crate::analyses::loads::{Loads, Redundant};
 use crate::analyses::merges::{Merger, Supply};
 use crate::ir::{Access, Change, Op, Replacement};
 
+/// A larger function spills already, so one more value to keep costs more than its load.
+const CROWDED: usize = 6000;
+
 impl Planner<'_> {
     pub(super) fn remove_loads(&mut self, loads: &Loads) {
         let mut is_redundant = cranelift_entity::SecondaryMap::new();
@@ -25,6 +28,7 @@ impl Planner<'_> {
                 Some(Supply::Direct(with, source)) => {
                     self.add(Pass::Forwarding, load, Change::Replace(with), Some(source))
                 }
+                Some(Supply::Merged(_)) if self.context.body.insts.len() > CROWDED => {}
                 Some(Supply::Merged(merge)) => {
                     let pass = if merge.inserted.is_empty() { Pass::Phis } else { Pass::PartialLoads };
                     self.add(pass, load, Change::Merge(merge.into()), None);
@@ -36,8 +40,9 @@ impl Planner<'_> {
     }
 
     pub(super) fn promote_locals(&mut self) {
-        for (slot, _) in self.context.body.promoted.iter().filter(|(_, is_promoted)| **is_promoted) {
-            self.add(Pass::Locals, slot, Change::Promote, None);
+        let slots: Vec<_> = self.context.body.promoted.iter().filter(|(_, it)| **it).map(|(slot, _)| slot).collect();
+        if !slots.is_empty() {
+            self.add_to_function(Pass::Locals, Change::Promote(slots));
         }
     }
 }

@@ -20,9 +20,6 @@ use crate::analyses::{Context, Facts};
 use crate::ir::{Block, Change, FuncId, Inst};
 use crate::pointsto::{Depth, Readers};
 
-/// How deep constants follow calls, unless the user says.
-pub const DEPTH: Depth = Depth(2);
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
 pub enum Pass {
     /// Replace each value that is always the same number by that number
@@ -110,7 +107,7 @@ impl Pass {
 /// One round.
 pub fn plan(facts: &Facts, functions: &[FuncId], passes: &[Pass], depth: Depth) -> Vec<Edits> {
     let rewrites = passes.iter().any(|pass| !pass.annotates());
-    let readers = || passes.contains(&Pass::DeadStores).then(|| Readers::new(facts.program, facts.points_to));
+    let readers = || passes.contains(&Pass::DeadStores).then(|| Readers::new(facts.program, facts.points_to, &|_| true));
     let (across, (effects, readers)) =
         rayon::join(|| rewrites.then(|| Across::new(facts, depth)), || (Effects::new(facts), readers()));
     let knowledge = Knowledge { across, effects, readers };

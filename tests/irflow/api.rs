@@ -41,7 +41,8 @@ fn calls_are_resolved_across_linked_modules() {
 #[test]
 fn optimize_rewrites_and_says_what_it_did() {
     let mut module = module();
-    let [remark] = &module.optimize(&whole())[..] else { panic!("there is one edit") };
+    let remarks = module.optimize(&whole());
+    let remark = remarks.iter().find(|remark| remark.pass == "constants").unwrap();
     assert_eq!((&*remark.pass, &*remark.function), ("constants", "main"));
     assert_eq!(remark.to_string(), format!("main: {} [constants]", remark.reason));
     assert!(String::from_utf8(module.to_bytes(Encoding::Text).unwrap()).unwrap().contains("ret i32 3"));

@@ -44,27 +44,19 @@ fn check_fixtures(pass: &str) {
     });
 }
 
-#[test]
-fn constants() {
-    check_fixtures("constants");
+macro_rules! fixtures {
+    ($($pass:ident)*) => {$(
+        #[test]
+        fn $pass() {
+            check_fixtures(&stringify!($pass).replace('_', "-"));
+        }
+    )*};
 }
 
-#[test]
-fn branches() {
-    check_fixtures("branches");
-}
+fixtures!(constants branches calls forwarding loads phis partial_loads subexpressions code_motion);
+fixtures!(dead_stores dead_code locals scopes attributes);
 
-#[test]
-fn forwarding() {
-    check_fixtures("forwarding");
-}
-
-#[test]
-fn loads() {
-    check_fixtures("loads");
-}
-
-/// Has work for each pass in `work.c`.
+/// Has work for each of `PASSES` in `work.c`.
 fn with_work() -> Folder {
     let folder = Folder::new();
     folder.write(
@@ -106,7 +98,7 @@ fn remarks_give_the_line_and_the_reason() {
 #[test]
 fn remarks_name_the_function_if_there_are_no_lines() {
     let text = with_work().irflow("opt work.c --cflags -g0 -o out.ll --remarks -").ok();
-    assert!(!text.is_empty() && text.lines().all(|line| line.starts_with("work: ")), "{text}");
+    assert!(!text.is_empty() && text.lines().all(|line| line.starts_with("work: ") || line.starts_with("main: ")), "{text}");
 }
 
 #[test]
@@ -116,8 +108,9 @@ fn a_remarks_file_is_json_by_its_name() {
     folder.irflow("opt work.c -o out.ll --remarks edits.txt").ok();
     let report: Value = serde_json::from_str(&folder.text("edits.json")).unwrap();
     assert_eq!(report["schema"], 1);
-    assert_eq!(report["remarks"].as_array().unwrap().len(), folder.text("edits.txt").lines().count());
-    assert!(field(&report, "position").contains("work.c:4"));
+    let [made, missed] = ["remarks", "missed"].map(|key| report[key].as_array().unwrap());
+    assert_eq!(made.len() + missed.len(), folder.text("edits.txt").lines().count());
+    assert!(made.iter().any(|remark| remark["position"] == "work.c:4"));
 }
 
 #[test]
@@ -154,4 +147,47 @@ fn the_output_is_bitcode_or_text_by_its_name() {
     assert_eq!(folder.text("out.ll"), text);
     assert!(folder.bytes("out.bc").starts_with(b"BC\xC0\xDE"));
     folder.execute("out.bc").ok();
+}
+
+#[test]
+fn a_missed_remark_names_the_write_and_what_it_may_hit() {
+    let folder = Folder::with_source(
+        "static int count, other; void unknown(void);
+        static int f(int *p, int v) { count = v;
+            *p = 2;
+            return count; }
+        int g(int *p) { int n = *p;
+            unknown();
+            return n + *p + f(&count, n) + f(&other, n); }",
+    );
+    let report = folder.json("opt a.c -o out.ll --remarks -");
+    let reasons: Vec<_> = report["missed"].as_array().unwrap().iter().map(|it| it["reason"].as_str().unwrap()).collect();
+    assert!(reasons.contains(&"kept the load of count: after the store at a.c:2, the store at a.c:3 may write count"), "{reasons:?}");
+    assert!(reasons.iter().any(|it| it.contains("the call of unknown at a.c:6 may let other code run")), "{reasons:?}");
+}
+
+#[test]
+fn a_limit_makes_only_the_first_edits_and_each_such_result_runs() {
+    let folder = with_work();
+    let edits = |limit: &str| folder.json(&format!("opt work.c {limit} -o out.ll --remarks -"))["remarks"].as_array().unwrap().clone();
+    let (all, mut earlier) = (edits("").len(), Vec::new());
+    for limit in 0..=all {
+        let made = edits(&format!("--limit {limit}"));
+        assert!(made.len() == limit && earlier.iter().all(|edit| made.contains(edit)), "{limit}");
+        folder.execute("out.ll").ok();
+        earlier = made;
+    }
+}
+
+#[test]
+fn llvm_gains_from_the_scopes_also_after_inlining() {
+    let folder = Folder::with_source(
+        "static int a[9], b[9]; static int *volatile p = a, *volatile q = b;
+        static int inner(int *x, int *y) { *x = 4711; *y = 2; return *x; }
+        int outer(void) { return inner(p, q); }",
+    );
+    for (passes, is_folded) in [("locals", false), ("locals,scopes", true)] {
+        folder.irflow(&format!("opt a.c --cflags '-O1 -Xclang -disable-llvm-passes' --passes {passes} -o out.ll")).ok();
+        assert_eq!(folder.llvm("opt", "-O2 -S out.ll").ok().contains("ret i32 4711"), is_folded, "{passes}");
+    }
 }

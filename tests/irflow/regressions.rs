@@ -130,7 +130,7 @@ fn a_call_that_becomes_direct_gets_the_position_that_the_verifier_demands() {
         !4 = distinct !DISubprogram(name: "g", file: !1, type: !5, unit: !0, spFlags: DISPFlagDefinition)
         !5 = !DISubroutineType(types: !{})"#,
     );
-    folder.irflow("opt in.ll -o out.ll").ok();
+    folder.irflow("opt in.ll --passes forwarding -o out.ll").ok();
     folder.verify("out.ll");
     assert!(folder.text("out.ll").contains("call void @g(), !dbg"));
 }

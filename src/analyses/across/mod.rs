@@ -25,7 +25,7 @@ use super::numbering::{Base, Cell};
 use super::values::{Domain, Known};
 use super::{Context, Facts};
 use crate::dataflow::{Analysis, Solution, solve, solve_apart};
-use crate::ir::{FuncId, Inst, Op, Site};
+use crate::ir::{FuncId, Inst, Op, Program, Site};
 use crate::lattice::{Lattice, Lift};
 use crate::pointsto::Depth;
 
@@ -56,6 +56,12 @@ pub struct Across<'a> {
     solved: Mutex<FxHashMap<Question, Exit<Bits>>>,
     /// The functions that got fewer contexts than were asked for.
     pub merged: BTreeSet<FuncId>,
+}
+
+/// How deep to follow calls where the user has not said: as deep as is cheap.
+pub fn usual_depth(program: &Program) -> Depth {
+    let size: usize = program.bodies().map(|(_, body)| body.insts.len()).sum();
+    if size < 3000 { Depth::FULL } else { Depth(2) }
 }
 
 impl<'a> Across<'a> {

@@ -37,12 +37,12 @@ struct Reader<'a> {
     progress: &'a Progress,
 }
 
-pub fn load(options: &Common, progress: &Progress) -> Result<Module> {
-    if options.inputs.iter().filter(|path| is_stdin(path)).count() > 1 {
+pub fn load(options: &Common, inputs: &[PathBuf], progress: &Progress) -> Result<Module> {
+    if inputs.iter().filter(|path| is_stdin(path)).count() > 1 {
         return Err(Error::Usage("standard input can be read only once".into()));
     }
     let reader = Reader { flags: clang::split_flags(&options.cflags)?, excluded: &options.exclude, progress };
-    let pieces: Vec<_> = match &options.inputs[..] {
+    let pieces: Vec<_> = match inputs {
         [only] => vec![reader.pieces(only)],
         several => several.par_iter().map(|path: &PathBuf| reader.pieces(path)).collect(),
     };

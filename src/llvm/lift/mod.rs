@@ -27,7 +27,8 @@ pub struct Lifted {
 pub struct Handles {
     pub(super) functions: PrimaryMap<FuncId, FunctionHandles>,
     pub(super) globals: PrimaryMap<GlobalId, RawValue>,
-    constants: PrimaryMap<ConstId, RawValue>,
+    pub(super) constants: PrimaryMap<ConstId, RawValue>,
+    pub(super) types: PrimaryMap<TypeId, RawType>,
 }
 
 pub(super) struct FunctionHandles {
@@ -96,6 +97,7 @@ pub(super) fn target(module: &inkwell::module::Module) -> Target {
         triple: module.get_triple().as_str().to_string_lossy().into_owned(),
         word: layout.get_pointer_byte_size(None),
         big_endian: layout.get_byte_ordering() == ByteOrdering::BigEndian,
+        pointer: None,
     }
 }
 
@@ -225,6 +227,10 @@ impl Lifter {
             let size = self.module.store_size(raw).and_then(|size| size.try_into().ok());
             let is_empty = kind == TypeKind::Void || raw.kind() == LLVMTokenTypeKind;
             let size = if is_empty { 0 } else { size.unwrap_or(UNKNOWN_SIZE) };
+            let id = self.handles.types.push(raw);
+            if kind == TypeKind::Pointer && unsafe { LLVMGetPointerAddressSpace(raw.0) } == 0 {
+                self.program.target.pointer = Some(id);
+            }
             self.program.types.push(Type { kind, size })
         })
     }

@@ -16,7 +16,7 @@ struct SymbolFacts {
 
 struct Attributes {
     bool intrinsic, inert, carries_data, foreign_convention, naked, looks_standard, optnone, inexact;
-    bool reads_only, reads_nothing, surely_returns;
+    bool reads_only, reads_nothing, surely_returns, may_throw;
 };
 
 struct FunctionFacts {
@@ -87,7 +87,8 @@ FunctionFacts irflow_function(LLVMValueRef handle) {
                           function.hasLinkOnceODRLinkage() || function.hasWeakODRLinkage(),
                           function.onlyReadsMemory(),
                           function.doesNotAccessMemory(),
-                          function.willReturn() && function.doesNotThrow()};
+                          function.willReturn() && function.doesNotThrow(),
+                          !function.doesNotThrow()};
     return {attributes, function.isPresplitCoroutine(), function.nullPointerIsDefined(),
             function.hasFnAttribute(Attribute::StrictFP)};
 }

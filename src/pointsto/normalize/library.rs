@@ -41,6 +41,9 @@ impl Normalizer<'_> {
                 self.effect(Effect::Sync);
             }
         }
+        if self.program.functions[callee].attributes.may_throw {
+            self.effect(Effect::Throws);
+        }
         if self.world.may_be_replaced(&self.program.functions[callee].name) {
             self.effect(Effect::Sync);
         }

@@ -1,0 +1,200 @@
+//! The term of a load: the value that was stored, or else the last point that may have changed it.
+//!
+//! Memory is that of the function before. Both versions read it, and `stores.rs` answers for the bytes
+//! in which the version after differs.
+
+use cranelift_entity::SecondaryMap;
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+use super::model::{Model, agreed};
+use super::terms::{Kind, Point, Term, Ty, Val};
+use crate::analyses::numbering::Cell;
+use crate::ir::*;
+
+/// Past this many steps we take the paths into a block to differ, and past this depth do not ask how.
+const MAX_STEPS: usize = 6000;
+const MAX_DEPTH: u32 = 6;
+
+#[derive(Default)]
+pub struct Memory {
+    /// The places of the instructions in each block that may write.
+    writers: SecondaryMap<Block, Vec<u32>>,
+    /// What mod/ref knows each address as, for each size.
+    cells: FxHashMap<(Term, u32), SmallVec<[Cell; 1]>>,
+    /// The address of each plain store.
+    addresses: SecondaryMap<Inst, Option<Term>>,
+    at_starts: FxHashMap<(Block, Option<(Term, u32, usize)>, Option<Point>), Point>,
+    loaded: FxHashMap<(Term, Ty, Point), Val>,
+    depth: u32,
+}
+
+/// `None` reads anything.
+type Read = Option<(Term, u32)>;
+
+impl Model<'_> {
+    pub(super) fn note_writers(&mut self) {
+        let context = self.numbering.context();
+        for &block in self.cfg.reverse_postorder() {
+            let insts = (0..).zip(&context.body.blocks[block].insts);
+            self.memory.writers[block] = insts.filter(|&(_, &inst)| context.may_write(inst)).map(|(index, _)| index).collect();
+        }
+    }
+
+    pub(super) fn note_access(&mut self, inst: Inst) {
+        let (Some((pointer, _)), Some(cell)) = (self.before.side.program.accessed(self.before.body, inst), self.numbering.cell(inst)) else {
+            return;
+        };
+        let (Val { term: address, claims }, block) = (self.val(pointer), self.before.body.insts[inst].block);
+        for &claim in claims.iter().rev().take(8) {
+            let blocks = self.relied.entry(claim).or_default();
+            blocks.extend((blocks.len() < 16 && blocks.last() != Some(&block)).then_some(block));
+        }
+        self.memory.addresses[inst] = self.before.op(inst).is_plain_store().then_some(address);
+        let cells = self.memory.cells.entry((address, cell.size)).or_default();
+        if !cells.iter().any(|known| known.address == cell.address) {
+            cells.push(cell);
+        }
+    }
+
+    pub fn load(&mut self, address: Term, ty: Ty, at: Point) -> Val {
+        let point = self.last_write(Some((address, ty.size)), self.terms.anchor(address), at);
+        if let Some(known) = self.memory.loaded.get(&(address, ty, point)) {
+            return Val { term: self.terms.settled(known.term), ..known.clone() };
+        }
+        // A loop leads back here.
+        let own: Val = self.terms.make(Kind::Load(point), ty, &[address]).into();
+        if self.memory.depth == MAX_DEPTH {
+            return own;
+        }
+        self.memory.depth += 1;
+        let found = if point.index == 0 { self.on_all_paths(own.term, point) } else { self.written_at(address, ty, point) };
+        self.memory.depth -= 1;
+        self.memory.loaded.entry((address, ty, point)).or_insert(found.unwrap_or(own)).clone()
+    }
+
+    /// The last point before which a call with these operands may give something else.
+    pub fn last_write_for(&mut self, operands: &[Term], at: Point) -> Point {
+        self.last_write(None, operands.iter().filter_map(|&it| self.terms.anchor(it)).max(), at)
+    }
+
+    /// The instruction that a point is just after.
+    pub fn writer(&self, point: Point) -> Option<Inst> {
+        self.before.body.blocks[point.block].insts.get(point.index.checked_sub(1)? as usize).copied()
+    }
+
+    /// What all paths into a block leave, if it is no loop's head and they agree.
+    fn on_all_paths(&mut self, load: Term, point: Point) -> Option<Val> {
+        let entering = self.cfg.predecessors(point.block).to_vec();
+        (entering.len() <= 4 && entering.iter().all(|&from| self.cfg.rank(from) < Some(point.rank))).then_some(())?;
+        let first = self.translate(load, *entering.first()?, point.block)?;
+        let rest = entering[1..].iter().map(|&from| self.translate(load, from, point.block).filter(|it| it.term == first.term));
+        agreed(&rest.chain([Some(first.clone())]).collect::<Option<Vec<_>>>()?)
+    }
+
+    fn written_at(&mut self, address: Term, ty: Ty, point: Point) -> Option<Val> {
+        let (before, writer, context) = (self.before, self.writer(point)?, self.numbering.context());
+        let program = before.side.program;
+        let is_within = |model: &Self| matches!(model.terms[model.terms.split(&address).0[0]].kind, Kind::Result(own, _) if own == writer);
+        match before.op(writer) {
+            op @ &Op::Store { value, .. } if op.is_plain_store() => {
+                let distance = self.terms.distance(self.memory.addresses[writer]?, address)?;
+                let stored = self.try_val(value)?;
+                Some(Val { term: self.part_of(stored.term, distance, ty)?, ..stored })
+            }
+            Op::Alloca { .. } if is_within(self) => Some(self.terms.raw(Kind::Undefined, ty, &[]).into()),
+            Op::Call(call) if is_within(self) && context.points_to.is_calloc(program, call) => self.filled(0, ty),
+            _ => {
+                let Bulk { target, size, contents } = program.bulk(before.body, writer)?;
+                let target = self.try_val(target)?.term;
+                let distance = self.terms.distance(target, address).filter(|&it| it >= 0 && it + i64::from(ty.size) <= size.into())?;
+                let source = match contents {
+                    Contents::Byte(byte) => return self.filled(byte, ty),
+                    Contents::From(source) => source,
+                };
+                let start = self.numbering.address(source);
+                let number = crate::analyses::numbering::Number { offset: start.offset + distance, ..start };
+                if let Some(bits) = context.unchanging(number, ty.plain()).filter(|&it| ty.kind != TypeKind::Other && (ty.kind != TypeKind::Pointer || it == 0)) {
+                    return Some(self.terms.literal(ty, bits).into());
+                }
+                let source = self.try_val(source)?.term;
+                let source = self.terms.make(Kind::Offset(distance), self.terms[source].ty, &[source]);
+                Some(self.load(source, ty, Point { index: point.index - 1, ..point }))
+            }
+        }
+    }
+
+    fn filled(&mut self, byte: u8, ty: Ty) -> Option<Val> {
+        let whole = Type { kind: TypeKind::Int(ty.size.min(16) * 8), size: ty.size };
+        let is_number = ty.kind != TypeKind::Other && (ty.kind != TypeKind::Pointer || byte == 0);
+        let bits = self.before.side.program.target.part(whole, repeated(byte, ty.size.min(16)), 0, ty.plain()).filter(|_| is_number)?;
+        Some(self.terms.literal(ty, bits).into())
+    }
+
+    /// What is read as `ty`, so many bytes into a stored value.
+    fn part_of(&mut self, stored: Term, distance: i64, ty: Ty) -> Option<Term> {
+        let (own, target) = (self.terms[stored].ty, &self.before.side.program.target);
+        let is_number = |ty: Ty| matches!(ty.kind, TypeKind::Int(width) if width % 8 == 0) || matches!(ty.kind, TypeKind::Float32 | TypeKind::Float64);
+        match (own.kind, ty.kind) {
+            _ if own == ty && distance == 0 => Some(stored),
+            _ if !is_number(own) || !is_number(ty) || distance < 0 || distance + i64::from(ty.size) > own.size.into() => None,
+            _ if own.size == ty.size => Some(self.terms.make(Kind::Cast(CastOp::Same), ty, &[stored])),
+            (TypeKind::Int(_), TypeKind::Int(_)) => {
+                let below = if target.big_endian { i64::from(own.size - ty.size) - distance } else { distance };
+                let by = self.terms.literal(own, below as u128 * 8);
+                let shifted = self.terms.make(Kind::Binary(BinaryOp::LShr), own, &[stored, by]);
+                Some(self.terms.make(Kind::Cast(CastOp::Resize), ty, &[shifted]))
+            }
+            _ => None,
+        }
+    }
+
+    fn may_change(&self, block: Block, index: u32, read: Read) -> bool {
+        let (writer, Some(read)) = (self.before.body.blocks[block].insts[index as usize], read) else { return true };
+        let is_beside = || {
+            let (_, ty) = self.before.side.program.accessed(self.before.body, writer)?;
+            Some(self.terms.are_apart((self.memory.addresses[writer]?, self.before.side.program.types[ty].size), read))
+        };
+        let cells = self.memory.cells.get(&read).filter(|cells| cells.len() <= 8);
+        cells.is_none_or(|cells| cells.iter().any(|cell| self.numbering.may_change(writer, cell))) && is_beside() != Some(true)
+    }
+
+    /// The search stops at the `anchor`, since before that the address means nothing.
+    fn last_write(&mut self, read: Read, anchor: Option<Point>, mut at: Point) -> Point {
+        let counted = read.map(|read| (read.0, read.1, self.memory.cells.get(&read).map_or(0, SmallVec::len)));
+        let mut passed = Vec::new();
+        let found = loop {
+            let floor = anchor.filter(|anchor| anchor.block == at.block);
+            let writers = &self.memory.writers[at.block];
+            let mut earlier = writers[..writers.partition_point(|&it| it < at.index)].iter().rev().take_while(|&&it| floor.is_none_or(|floor| it >= floor.index));
+            if let Some(&index) = earlier.find(|&&index| self.may_change(at.block, index, read)) {
+                break Point { index: index + 1, ..at };
+            }
+            if let Some(known) = floor.or(self.memory.at_starts.get(&(at.block, counted, anchor)).copied()) {
+                break known;
+            }
+            passed.push(at.block);
+            match self.dominators.parent(at.block).filter(|&above| !self.changes_between(above, at.block, read)) {
+                Some(above) => at = self.end_of(above),
+                None => break Point { index: 0, ..at },
+            }
+        };
+        self.memory.at_starts.extend(passed.into_iter().map(|block| ((block, counted, anchor), found)));
+        found
+    }
+
+    /// On some path from the end of a block's dominator to its start.
+    fn changes_between(&self, above: Block, block: Block, read: Read) -> bool {
+        let (mut work, mut seen, mut steps) = (SmallVec::<[Block; 8]>::from_elem(block, 1), FxHashSet::default(), 0);
+        while let Some(next) = work.pop() {
+            for &from in self.cfg.predecessors(next).iter().filter(|&&from| from != above && seen.insert(from)) {
+                steps += 1 + self.memory.writers[from].len();
+                if steps > MAX_STEPS || self.memory.writers[from].iter().any(|&index| self.may_change(from, index, read)) {
+                    return true;
+                }
+                work.push(from);
+            }
+        }
+        false
+    }
+}

@@ -1,0 +1,271 @@
+//! The function before, as terms on the edges that can be taken.
+
+use cranelift_entity::{PrimaryMap, SecondaryMap};
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+use super::Known;
+use super::memory::Memory;
+use super::prove::{At, Guards};
+use super::side::Version;
+use super::terms::{Kind, Point, Term, Terms, Val};
+use crate::analyses::constants::Bits;
+use crate::analyses::numbering::Numbering;
+use crate::analyses::ranges::Ranges;
+use crate::ir::*;
+
+/// Dead edges make simpler terms, and those more dead edges.
+const MAX_PASSES: usize = 6;
+
+pub struct Model<'a> {
+    pub known: &'a Known<'a>,
+    pub before: Version<'a>,
+    pub numbering: &'a Numbering<'a>,
+    pub cfg: Cfg,
+    pub dominators: Dominators,
+    pub terms: Terms,
+    pub vals: SecondaryMap<Inst, Option<Val>>,
+    pub memory: Memory,
+    pub guards: Guards,
+    /// The instructions that can trap and have no effect, by their term before any was known constant.
+    pub computed: FxHashMap<Term, SmallVec<[Inst; 1]>>,
+    /// For a claim: the blocks that access memory through a pointer that has it.
+    pub relied: FxHashMap<Term, SmallVec<[Block; 1]>>,
+    /// The claims of the conditions that are branched on.
+    pub branched: FxHashSet<Term>,
+    /// Found when first asked for.
+    pub dependents: FxHashMap<Block, Vec<Val>>,
+    /// The results that the analysis of constants knows.
+    constants: FxHashMap<Value, u128>,
+    dead_edges: FxHashSet<(Block, Block)>,
+}
+
+impl<'a> Model<'a> {
+    pub fn new(known: &'a Known, function: FuncId) -> Self {
+        let (before, solution) = (known.before.version(function), known.across.solve(function));
+        let (cfg, dominators, terms, vals, memory, guards, computed, relied, branched, constants, dead_edges) = Default::default();
+        let numbering = &known.across.loads(function).numbering;
+        let mut this = Self { known, before, numbering, cfg, dominators, terms, vals, memory, guards, computed, relied, branched, dependents: FxHashMap::default(), constants, dead_edges };
+        let entry = solution.inflow(before.body.entry());
+        this.constants.extend(entry.value().into_iter().flat_map(|it| it.0.iter()).map(|(&param, &Bits(bits))| (param, bits)));
+        for &block in before.body.cfg.reverse_postorder() {
+            let (found, last) = solution.known_in(block);
+            this.constants.extend(found.into_iter().map(|(inst, Bits(bits))| (Value::Inst(inst), bits)));
+            if let Some(taken) = last.value().and_then(|last| solution.analysis.only_successor(last, block)) {
+                this.only_take(block, taken);
+            }
+        }
+        for _ in 0..MAX_PASSES {
+            let dead = this.dead_edges.len();
+            if !this.build() && this.dead_edges.len() == dead {
+                break;
+            }
+        }
+        this
+    }
+
+    pub fn point(&self, block: Block, index: usize) -> Point {
+        Point { rank: self.cfg.rank(block).unwrap_or(u32::MAX), block, index: index as u32 }
+    }
+
+    pub fn point_before(&self, inst: Inst) -> Point {
+        self.point(self.before.body.insts[inst].block, self.before.body.index_in_block(inst))
+    }
+
+    pub fn end_of(&self, block: Block) -> Point {
+        self.point(block, self.before.body.blocks[block].insts.len())
+    }
+
+    pub fn val(&mut self, value: Value) -> Val {
+        self.try_val(value).unwrap_or_else(|| self.terms.raw(Kind::Poison, self.before.ty(value), &[]).into())
+    }
+
+    /// `None` for an instruction that this pass has not come to.
+    pub fn try_val(&mut self, value: Value) -> Option<Val> {
+        match value {
+            Value::Inst(inst) => self.vals[inst].clone(),
+            Value::Param(index) => Some(self.terms.make(Kind::Param(index), self.before.ty(value), &[]).into()),
+            Value::Const(id) => Some(self.before.side.constant(&mut self.terms, id).into()),
+        }
+    }
+
+    /// What a phi gets by the edge from a block.
+    pub fn incoming(&mut self, phi: Inst, from: Block) -> Option<Val> {
+        match self.before.op(phi).incoming().find(|&(block, _)| block == from)?.1 {
+            Some(value) => self.try_val(value),
+            None => Some(self.terms.raw(Kind::Undefined, self.before.ty(Value::Inst(phi)), &[]).into()),
+        }
+    }
+
+    /// Whether a call only gives a value: `Some(true)` if that depends on memory.
+    pub fn call_reads(&self, version: Version, inst: Inst) -> Option<bool> {
+        let attributes = self.before.side.program.functions[*self.known.functions.get(&version.callee(inst)?)?].attributes;
+        let is_plain = matches!(version.op(inst), Op::Call(call) if call.bundled.is_empty() && call.by_value.is_empty());
+        let has_value = version.ty(Value::Inst(inst)).size > 0 && !version.is_terminator(inst) && !version.body.coroutine;
+        (is_plain && has_value && attributes.reads_only && attributes.surely_returns).then_some(!attributes.reads_nothing)
+    }
+
+    /// Whether the other version must do the same at the same time, unless it can be shown not to matter.
+    pub fn is_event(&self, version: Version, inst: Inst) -> bool {
+        match version.op(inst) {
+            _ if version.is_bookkeeping(inst) => false,
+            Op::Load { access, .. } => *access == Access::Ordered,
+            Op::Call(_) => self.call_reads(version, inst).is_none(),
+            Op::Cast { op, .. } => *op == CastOp::Freeze,
+            Op::Offset { .. } | Op::Binary { .. } | Op::Compare { .. } | Op::Select { .. } => false,
+            Op::Extract { .. } | Op::Insert { .. } | Op::Mix { .. } | Op::Compute(_) => false,
+            _ => true,
+        }
+    }
+
+    /// The value of an instruction of either version that is no event, and the node that its claims are of.
+    pub fn evaluate(&mut self, version: Version, inst: Inst, operands: &[Val], at: Point) -> (Val, Term) {
+        let (ty, shape) = (version.ty(Value::Inst(inst)), version.described(inst).shape);
+        if let Op::Load { .. } = version.op(inst) {
+            let loaded = self.load(operands[0].term, ty, at);
+            return (loaded.clone(), loaded.term);
+        }
+        let (kind, args) = version.computation(&mut self.terms, inst, operands).unwrap_or_else(|| {
+            let reads = self.call_reads(version, inst) == Some(true);
+            let args: SmallVec<_> = operands.iter().map(|it| it.term).collect();
+            (if reads { Kind::Reads(shape, self.last_write_for(&args, at)) } else { Kind::Other(shape, 0) }, args)
+        });
+        let (raw, term) = (self.terms.raw(kind, ty, &args), self.terms.make(kind, ty, &args));
+        let claims = match operands {
+            [only] => only.claims.clone(),
+            _ => self.claimed(version, term, operands.iter().flat_map(|it| it.claims.iter().copied())).claims,
+        };
+        (Val { term, claims }, raw)
+    }
+
+    /// To lose claims is safe before, and to have an unknown one is after.
+    pub fn claimed(&mut self, version: Version, term: Term, claims: impl IntoIterator<Item = Term>) -> Val {
+        let is_after = !std::ptr::eq(version.body, self.before.body);
+        Val::with(term, claims, is_after.then(|| self.terms.raw(Kind::Claim(Key::default()), self.terms[term].ty, &[term])))
+    }
+
+    pub fn with_flags(&mut self, version: Version, (val, raw): (Val, Term), flags: &[Key]) -> Val {
+        if flags.is_empty() {
+            return val;
+        }
+        let own: SmallVec<[Term; 3]> = flags.iter().map(|&flag| self.terms.raw(Kind::Claim(flag), self.terms[raw].ty, &[raw])).collect();
+        self.claimed(version, val.term, val.claims.iter().copied().chain(own))
+    }
+
+    fn only_take(&mut self, block: Block, taken: Block) {
+        let others = self.before.body.cfg.successors(block).iter().filter(|&&next| next != taken);
+        self.dead_edges.extend(others.map(|&next| (block, next)));
+    }
+
+    /// One pass over the function. Returns whether it made a term before that was known to be constant.
+    fn build(&mut self) -> bool {
+        let body = self.before.body;
+        let live = |(block, data): (Block, &BlockData)| {
+            let successors = data.successors.iter().copied().filter(|&to| !self.dead_edges.contains(&(block, to))).collect();
+            BlockData { insts: Vec::new(), successors }
+        };
+        let cfg = Cfg::new(&body.blocks.iter().map(live).collect::<PrimaryMap<_, _>>());
+        if cfg.reverse_postorder() != self.cfg.reverse_postorder() {
+            self.terms = Terms::default();
+        }
+        (self.dominators, self.cfg) = (Dominators::new(&cfg), cfg);
+        (self.vals, self.memory, self.guards, self.computed, self.relied, self.branched) = Default::default();
+        self.note_writers();
+        let (mut seen, mut is_late) = (FxHashSet::default(), false);
+        for index in 0..body.params.len() as u32 {
+            let own = self.val(Value::Param(index)).term;
+            self.learn(Value::Param(index), own);
+        }
+        for block in self.cfg.reverse_postorder().to_vec() {
+            for (index, &inst) in body.blocks[block].insts.iter().enumerate() {
+                let mut val = self.value_of(inst, self.point(block, index));
+                is_late |= self.learn(Value::Inst(inst), val.term) && seen.contains(&val.term);
+                val.term = self.terms.settled(val.term);
+                seen.insert(val.term);
+                self.vals[inst] = Some(val);
+            }
+            self.note_branch(block);
+        }
+        is_late
+    }
+
+    /// Takes over what the analyses know of a value. Returns whether that is news.
+    fn learn(&mut self, value: Value, term: Term) -> bool {
+        let (context, ty) = (self.numbering.context(), self.terms[term].ty);
+        let settled = match value {
+            Value::Inst(inst) if matches!(self.before.op(inst), Op::Load { access: Access::Plain, .. }) => context.settled(inst),
+            _ => None,
+        };
+        let literal = self.constants.get(&value).copied().or_else(|| self.by_range(value));
+        let constant = match literal.map(Replacement::Bits).or(settled) {
+            Some(Replacement::Bits(bits)) => self.terms.literal(ty, bits),
+            Some(Replacement::Value(constant)) => self.val(constant).term,
+            _ => return false,
+        };
+        let is_open = self.terms.anchor(term).is_some() || self.terms.parts(term).iter().any(|&it| matches!(self.terms[it].kind, Kind::Param(_)));
+        is_open && self.terms.known.insert(term, constant).is_none()
+    }
+
+    /// A comparison that the ranges of its operands decide, wherever it is computed.
+    fn by_range(&self, value: Value) -> Option<u128> {
+        let (Version { side, body, .. }, Value::Inst(inst)) = (self.before, value) else { return None };
+        let &Op::Compare { predicate, left, right } = self.before.op(inst) else { return None };
+        matches!(self.before.ty(left).kind, TypeKind::Int(..=64)).then_some(())?;
+        Ranges { program: side.program, body }.decide(predicate, [left, right], body.entry()).map(u128::from)
+    }
+
+    fn value_of(&mut self, inst: Inst, at: Point) -> Val {
+        let (before, ty) = (self.before, self.before.ty(Value::Inst(inst)));
+        match before.op(inst) {
+            op if op.is_phi() => {
+                let all: Option<Vec<Val>> = self.cfg.predecessors(at.block).to_vec().into_iter().map(|from| self.incoming(inst, from)).collect();
+                all.and_then(|all| agreed(&all)).unwrap_or_else(|| self.terms.make(Kind::Phi(inst, Point { index: 0, ..at }), ty, &[]).into())
+            }
+            &Op::WriteLocal { value, .. } => self.val(value),
+            &Op::ReadLocal { value: Some(definition), .. } => self.val(Value::Inst(definition)),
+            _ if before.is_bookkeeping(inst) => self.terms.raw(Kind::Undefined, ty, &[]).into(),
+            _ if self.is_event(before, inst) => {
+                self.note_access(inst);
+                self.terms.make(Kind::Result(inst, Point { index: at.index + 1, ..at }), ty, &[]).into()
+            }
+            _ => {
+                self.note_access(inst);
+                let operands: SmallVec<[Val; 2]> = before.operands(inst).into_iter().map(|it| self.val(it)).collect();
+                let evaluated = self.evaluate(before, inst, &operands, at);
+                if before.described(inst).traps || matches!(before.op(inst), Op::Load { .. } | Op::Call(_)) {
+                    self.computed.entry(evaluated.1).or_default().push(inst);
+                }
+                self.with_flags(before, evaluated, &before.described(inst).poison)
+            }
+        }
+    }
+
+    /// Finds the edges that a block's last instruction never takes, and what the others say.
+    fn note_branch(&mut self, block: Block) {
+        let (before, last) = (self.before, self.before.body.terminator(block));
+        let (Op::Branch { condition: value } | Op::Switch { value, .. }) = *before.op(last) else { return };
+        let Val { term, claims } = self.val(value);
+        self.branched.extend(claims.iter());
+        match self.decide(term, At::in_block(block)) {
+            Some(bits) => self.only_take(block, taken(before, last, bits)),
+            None => self.note_guards(block, term),
+        }
+    }
+}
+
+/// The value that all are, with the claims that all have.
+pub fn agreed(all: &[Val]) -> Option<Val> {
+    let (first, rest) = all.split_first()?;
+    let claims = first.claims.iter().copied().filter(|claim| rest.iter().all(|it| it.claims.binary_search(claim).is_ok()));
+    rest.iter().all(|it| it.term == first.term).then(|| Val::with(first.term, claims, None))
+}
+
+/// Where a branch or switch goes for a value.
+pub fn taken(version: Version, last: Inst, bits: u128) -> Block {
+    let is_taken = |&case: &ConstId| matches!(version.side.program.constants[case].kind, ConstantKind::Bits(own) if own == bits);
+    let index = match version.op(last) {
+        Op::Switch { cases, .. } => cases.iter().position(is_taken).map_or(0, |case| case + 1),
+        _ => usize::from(bits == 0),
+    };
+    version.body.blocks[version.body.insts[last].block].successors[index]
+}

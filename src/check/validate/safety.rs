@@ -1,0 +1,175 @@
+//! Evaluates what has no effect in the version after, and shows that it cannot trap where nothing did.
+
+use smallvec::SmallVec;
+
+use super::align::{Aligner, Outcome, Place};
+use super::prove::At;
+use super::stores::Read;
+use super::terms::{Kind, Point, Term, Val};
+use super::{Doubt, Reason};
+use crate::analyses::loads::Blocked;
+use crate::analyses::ranges::Ranges;
+use crate::ir::*;
+
+/// The instructions, and the edges on one path, that we look at to find the original.
+const BUDGET: usize = 3000;
+const MAX_EDGES: usize = 24;
+
+/// An instruction after that needs one before to answer for it.
+struct Search<'a> {
+    twin: Inst,
+    operands: &'a [Val],
+    at: At,
+    /// Equal terms are enough; no proof is tried.
+    is_quick: bool,
+    budget: usize,
+    edges: Vec<(Block, Block)>,
+    found: SmallVec<[Inst; 1]>,
+}
+
+impl Aligner<'_, '_> {
+    pub fn evaluate(&mut self, inst: Inst, place: Place) -> Outcome {
+        let after = self.after;
+        let val = match *after.op(inst) {
+            Op::WriteLocal { value, .. } => self.val(value),
+            Op::ReadLocal { value: Some(definition), .. } => self.val(Value::Inst(definition)),
+            Op::ReadLocal { .. } => self.model.terms.raw(Kind::Undefined, after.ty(Value::Inst(inst)), &[]).into(),
+            _ if after.is_bookkeeping(inst) => return Ok(()),
+            _ => {
+                let operands: SmallVec<[Val; 2]> = after.operands(inst).into_iter().map(|it| self.val(it)).collect();
+                let evaluated = self.as_signed(inst, &operands).unwrap_or_else(|| self.model.evaluate(after, inst, &operands, place.point));
+                self.justify(inst, &operands, evaluated.1, place)?;
+                let flags: SmallVec<[Key; 3]> = after.described(inst).poison.iter().copied().filter(|&it| !self.always_holds(inst, it)).collect();
+                self.model.with_flags(after, evaluated, &flags)
+            }
+        };
+        self.vals[inst] = Some(val);
+        Ok(())
+    }
+
+    /// An unsigned operation on numbers that are not negative, as the signed one that it was before.
+    fn as_signed(&mut self, inst: Inst, operands: &[Val]) -> Option<(Val, Term)> {
+        let (after, ty) = (self.after, self.after.ty(Value::Inst(inst)));
+        let (signed, count) = match *after.op(inst) {
+            Op::Cast { op: CastOp::Resize, .. } => (Kind::Cast(CastOp::SignExtend), 1),
+            Op::Cast { op: CastOp::UnsignedToFloat, .. } => (Kind::Cast(CastOp::SignedToFloat), 1),
+            Op::Binary { op: BinaryOp::LShr, .. } => (Kind::Binary(BinaryOp::AShr), 1),
+            Op::Binary { op: BinaryOp::UDiv, .. } => (Kind::Binary(BinaryOp::SDiv), 2),
+            Op::Binary { op: BinaryOp::URem, .. } => (Kind::Binary(BinaryOp::SRem), 2),
+            Op::Compare { predicate, .. } if !predicate.signed => (Kind::Compare(Predicate { signed: true, ..predicate }), 2),
+            _ => return None,
+        };
+        let args: SmallVec<[Term; 2]> = operands.iter().map(|it| it.term).collect();
+        let (ranges, block) = (Ranges { program: after.side.program, body: after.body }, after.body.insts[inst].block);
+        let is_natural = |&it: &Value| matches!(after.ty(it).kind, TypeKind::Int(..=64)) && *ranges.of(it, block).start() >= 0;
+        (self.model.terms.has(signed, ty, &args) && after.operands(inst)[..count].iter().all(is_natural)).then_some(())?;
+        let (raw, term) = (self.model.terms.raw(signed, ty, &args), self.model.terms.make(signed, ty, &args));
+        Some((self.model.claimed(after, term, operands.iter().flat_map(|it| it.claims.iter().copied())), raw))
+    }
+
+    fn justify(&mut self, twin: Inst, operands: &[Val], raw: Term, place: Place) -> Outcome {
+        let (after, is_load) = (self.after, matches!(self.after.op(twin), Op::Load { .. }));
+        let (described, reads) = (after.described(twin), is_load || self.model.call_reads(after, twin) == Some(true));
+        if !(described.traps || reads || !described.promises.is_empty()) {
+            return Ok(());
+        }
+        let search = |this: &mut Self, is_quick| {
+            let mut search = Search { twin, operands, at: place.at, is_quick, budget: BUDGET, edges: Vec::new(), found: SmallVec::new() };
+            let is_found = match place.at.toward {
+                Some(to) => this.follows_edge(&mut search, place.at.block, to),
+                None => this.follows(&mut search, place.point),
+            };
+            is_found.then_some(search.found)
+        };
+        let originals = search(self, true).or_else(|| search(self, false)).or_else(|| self.earlier(twin, operands, raw, place));
+        let Some(originals) = originals else {
+            self.traffic.suspects = operands.iter().flat_map(|it| self.model.terms.parts(it.term)).collect();
+            return Err(self.unjustified(twin, operands, place));
+        };
+        self.originals[twin] = originals.first().copied();
+        for original in originals.into_iter().filter(|_| reads) {
+            let bytes = is_load.then(|| (operands[0].term, after.ty(Value::Inst(twin)).size));
+            self.traffic.reads.push(Read { point: place.point, bytes, original });
+        }
+        Ok(())
+    }
+
+    /// One before that has run already with the same result; or for a load that cannot trap, any of the same bytes.
+    fn earlier(&mut self, twin: Inst, operands: &[Val], raw: Term, place: Place) -> Option<SmallVec<[Inst; 1]>> {
+        let is_safe = !self.after.described(twin).traps;
+        let candidates: Vec<Inst> = if is_safe { self.model.before.body.insts.keys().collect() } else { self.model.computed.get(&raw)?.to_vec() };
+        let mut search = Search { twin, operands, at: place.at, is_quick: true, budget: 0, edges: Vec::new(), found: SmallVec::new() };
+        let found = candidates.into_iter().find(|&inst| {
+            let has_run = || {
+                let point = self.model.point_before(inst);
+                point < place.point && self.model.dominators.dominates(point.block, place.point.block)
+            };
+            let is_bare = is_safe && self.after.described(twin).promises.is_empty();
+            self.model.vals[inst].is_some() && (is_bare || has_run()) && self.answers_for(&mut search, inst)
+        });
+        Some([found?].into())
+    }
+
+    fn follows(&mut self, search: &mut Search, point: Point) -> bool {
+        let before = self.model.before;
+        for &inst in &before.body.blocks[point.block].insts[point.index as usize..] {
+            if self.answers_for(search, inst) {
+                search.found.push(inst);
+                return true;
+            }
+            search.budget = search.budget.saturating_sub(1);
+            if search.budget == 0 || !self.model.known.effects.passes(Site { function: before.function, inst }) {
+                return false;
+            }
+        }
+        let onward = self.model.cfg.successors(point.block).to_vec();
+        !onward.is_empty() && onward.into_iter().all(|to| self.follows_edge(search, point.block, to))
+    }
+
+    fn follows_edge(&mut self, search: &mut Search, from: Block, to: Block) -> bool {
+        // A loop may never end, so only the first edge may go back.
+        let goes_on = search.edges.is_empty() || self.model.cfg.rank(to) > self.model.cfg.rank(from);
+        let is_join = self.model.cfg.predecessors(to).len() > 1;
+        search.edges.push((from, to));
+        let is_found = goes_on && search.edges.len() <= if is_join { MAX_EDGES } else { 8 * MAX_EDGES } && self.follows(search, self.model.point(to, 0));
+        search.edges.pop();
+        is_found
+    }
+
+    /// Whether an instruction before traps if the one after does, and promises as much.
+    fn answers_for(&mut self, search: &mut Search, inst: Inst) -> bool {
+        let (before, twin) = (self.model.before, search.twin);
+        let is_division = |op: &Op| matches!(op, Op::Binary { op: BinaryOp::SDiv | BinaryOp::SRem, .. });
+        let is_alike = before.body.is_real(inst) && !before.is_bookkeeping(inst)
+            && (before.described(inst).shape == self.after.described(twin).shape || (is_division(before.op(inst)) && matches!(self.after.op(twin), Op::Binary { op: BinaryOp::UDiv | BinaryOp::URem, .. })));
+        let matches = |(operand, found): (Value, &Val)| {
+            let mut expected = Some(self.model.val(operand));
+            for &(from, to) in search.edges.iter().rev() {
+                expected = expected.and_then(|it| self.model.translate_val(&it, from, to));
+            }
+            expected.is_some_and(|it| (!search.is_quick || it.term == found.term) && self.model.prove(&it, found, search.at).is_ok())
+        };
+        is_alike && before.operands(inst).into_iter().zip(search.operands).all(matches) && self.check_promises(inst, twin).is_ok()
+    }
+
+    fn unjustified(&mut self, twin: Inst, operands: &[Val], place: Place) -> Doubt {
+        let before = self.model.before;
+        let rest = &before.body.blocks[place.point.block].insts[place.point.index as usize..];
+        // The likeliest original is the next of its kind, and it tells more to say how the two differ.
+        for &inst in rest.iter().filter(|&&it| before.body.is_real(it) && before.described(it).shape == self.after.described(twin).shape).collect::<Vec<_>>() {
+            let is_same = before.operands(inst).into_iter().zip(operands).all(|(it, found)| self.model.val(it).term == found.term);
+            if is_same && let Err(doubt) = self.check_promises(inst, twin) {
+                return doubt;
+            }
+        }
+        self.doubt(Reason::MayTrap(twin), before.body.terminator(place.point.block))
+    }
+
+    /// A load that the term rests on, that has no counterpart so far, and whose value a write may have changed.
+    pub fn removed_load_in(&self, term: Term) -> Option<Blocked> {
+        let (parts, blocked) = (self.model.terms.parts(term), &self.model.known.across.loads(self.model.before.function).blocked);
+        let is_kept = |load| self.traffic.reads.iter().any(|read| read.original == load);
+        let rests_on = |it: &&Blocked| self.model.vals[it.load].as_ref().is_some_and(|val| parts.contains(&val.term) && self.model.terms.bits(val.term).is_none());
+        blocked.iter().filter(rests_on).find(|it| !is_kept(it.load)).copied()
+    }
+}

@@ -1,0 +1,81 @@
+//! Reads the details that a comparison of two modules needs.
+
+use std::ffi::c_void;
+
+use cranelift_entity::SecondaryMap;
+
+use super::ffi::{self, Part, Role, Sink};
+use super::value::RawValue;
+use super::{Lifted, Module};
+use crate::ir::{Described, Details, Inst, Key, Keys, Symbol, SymbolDetails};
+
+/// Takes the parts of one symbol.
+struct Listener<'a> {
+    keys: &'a mut Keys,
+    own: Described,
+    insts: SecondaryMap<Inst, Described>,
+}
+
+impl Module {
+    /// `lifted` must be of the module as it is now.
+    pub fn describe(&self, Lifted { program, handles }: &Lifted, keys: &mut Keys) -> Details {
+        let (module, mut details) = (self.raw(), Details::default());
+        let speller = unsafe { ffi::irflow_speller(module.0) };
+        let spell = |keys: &mut Keys, raw: RawValue| keys.of(unsafe { ffi::irflow_spell_constant(speller, raw.0) }.bytes());
+        details.module = keys.of(unsafe { ffi::irflow_spell_module(speller) }.bytes());
+        for (id, raw) in handles.types.iter() {
+            details.types[id] = keys.of(unsafe { ffi::irflow_spell_type(speller, raw.0) }.bytes());
+        }
+        handles.constants.iter().for_each(|(id, &raw)| details.constants[id] = spell(keys, raw));
+        let globals = handles.globals.iter().map(|(id, &raw)| (raw, Some(Symbol::Global(id))));
+        let functions = handles.functions.iter().map(|(id, it)| (it.function, Some(Symbol::Function(id))));
+        for (raw, symbol) in globals.chain(functions).chain(module.aliases().chain(module.ifuncs()).map(|raw| (raw, None))) {
+            let (name, (own, insts, whole)) = (spell(keys, raw), listen(speller, raw, keys));
+            let facts = unsafe { ffi::irflow_symbol(raw.0) };
+            let is_defined = unsafe { llvm_sys::core::LLVMIsDeclaration(raw.0) == 0 } && !facts.borrowed;
+            let is_pinned = match symbol {
+                Some(Symbol::Global(id)) => program.globals[id].linkage.pinned,
+                Some(Symbol::Function(id)) => program.functions[id].linkage.pinned,
+                None => true,
+            };
+            let is_offered = is_defined && (facts.exported || is_pinned);
+            details.symbols.insert(name, SymbolDetails { name: raw.name().unwrap_or_default(), own, is_offered });
+            details.names.extend(symbol.map(|symbol| (symbol, name)));
+            if let Some(Symbol::Function(id)) = symbol {
+                (details.insts[id], details.wholes[id]) = (insts, whole);
+            }
+        }
+        unsafe { ffi::irflow_drop_speller(speller) };
+        details
+    }
+}
+
+fn listen(speller: ffi::Speller, symbol: RawValue, keys: &mut Keys) -> (Described, SecondaryMap<Inst, Described>, Key) {
+    unsafe extern "C" fn push(listener: *mut c_void, part: *const Part) {
+        // SAFETY: `listener` is the one below, and the part's text lasts for this call.
+        unsafe { (*listener.cast::<Listener>()).take(&*part) };
+    }
+    let mut listener = Listener { keys, own: Described::default(), insts: SecondaryMap::new() };
+    let whole = unsafe { ffi::irflow_describe(speller, symbol.0, Sink { vector: (&raw mut listener).cast(), push }) };
+    (listener.own, listener.insts, listener.keys.of(whole.bytes()))
+}
+
+impl Listener<'_> {
+    fn take(&mut self, Part { owner, role, text }: &Part) {
+        let described = if *owner == u32::MAX { &mut self.own } else { &mut self.insts[Inst::from_u32(*owner)] };
+        let scope = || {
+            let text = text.string();
+            let (domain, own) = text.split_once(' ').unwrap_or_default();
+            [domain, own].map(|number| number.parse().unwrap_or_default())
+        };
+        match role {
+            Role::Shape => described.shape = self.keys.of(text.bytes()),
+            Role::Poison => described.poison.push(self.keys.of(text.bytes())),
+            Role::Promise => described.promises.push(self.keys.of(text.bytes())),
+            Role::Implied => described.implied.push(self.keys.of(text.bytes())),
+            Role::Traps => described.traps = true,
+            Role::Scope => described.scopes.push(scope()),
+            Role::Apart => described.apart.push(scope()),
+        }
+    }
+}

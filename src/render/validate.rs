@@ -1,0 +1,128 @@
+//! Verdicts on a transformation, and their reasons in source terms.
+
+use serde::Serialize;
+
+use super::check::Ending;
+use super::remarks::obstacle;
+use super::text::count;
+use super::{Names, Report, Text};
+use crate::analyses::Facts;
+use crate::check::validate::{Doubt, Judged, Reason};
+use crate::ir::{Keys, Site, readable};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Verdict {
+    Proved,
+    Unknown,
+    Refuted,
+}
+
+#[derive(Serialize)]
+pub struct Validation {
+    pub verdict: Verdict,
+    pub functions: Vec<Entry>,
+    /// The globals, aliases and declarations that differ.
+    symbols: Vec<Entry>,
+    run: Option<Runs>,
+}
+
+#[derive(Serialize)]
+pub struct Entry {
+    name: String,
+    changed: bool,
+    verdict: Verdict,
+    reason: Option<String>,
+}
+
+/// How the two programs ran.
+#[derive(Serialize)]
+pub struct Runs {
+    pub before: Ending,
+    pub after: Ending,
+    /// `None` if they behaved alike.
+    pub difference: Option<String>,
+    /// Why a difference shows nothing.
+    pub caveat: Option<&'static str>,
+}
+
+impl Validation {
+    pub fn new([before, after]: [&Names; 2], facts: &Facts, keys: &Keys, all: &[Judged]) -> Self {
+        let entry = |it: &Judged| Entry {
+            name: readable(&it.name).into_owned(),
+            changed: it.changed,
+            verdict: if it.doubt.is_some() { Verdict::Unknown } else { Verdict::Proved },
+            reason: it.doubt.map(|doubt| reason([before, after], facts, keys, it, doubt)),
+        };
+        let [functions, symbols]: [Vec<_>; 2] = [true, false].map(|has_body| all.iter().filter(|it| it.has_body == has_body).map(entry).collect());
+        let verdict = functions.iter().chain(&symbols).map(|it| it.verdict).max().unwrap_or(Verdict::Proved);
+        Self { verdict, functions, symbols, run: None }
+    }
+
+    /// `stale` has for some functions, by index, a removed load that was seen with another value.
+    pub fn add_runs(&mut self, runs: Runs, stale: Vec<(usize, String)>) {
+        if runs.difference.is_some() && runs.caveat.is_none() {
+            self.verdict = Verdict::Refuted;
+            let is_doubted = |it: &&mut Entry| it.verdict == Verdict::Unknown;
+            // With one suspect, the difference is its doing.
+            if let [only] = &mut self.functions.iter_mut().chain(&mut self.symbols).filter(is_doubted).collect::<Vec<_>>()[..] {
+                only.verdict = Verdict::Refuted;
+            }
+        }
+        for (index, seen) in stale {
+            let entry = &mut self.functions[index];
+            entry.reason = entry.reason.take().map(|reason| format!("{reason}; {seen}"));
+            entry.verdict = entry.verdict.max(self.verdict);
+        }
+        self.run = Some(runs);
+    }
+
+    /// One line for each that is not proved.
+    pub fn doubts(&self) -> impl Iterator<Item = String> {
+        self.symbols.iter().chain(&self.functions).filter_map(|it| Some(format!("{}: {}", it.name, it.reason.as_ref()?)))
+    }
+}
+
+fn reason([names, later]: [&Names; 2], facts: &Facts, keys: &Keys, judged: &Judged, doubt: Doubt) -> String {
+    let own = |inst| judged.before.map(|function| names.access(Site { function, inst })).unwrap_or_default();
+    let theirs = |inst| judged.after.map(|function| later.access(Site { function, inst })).unwrap_or_default();
+    let subject = doubt.before.map_or("it".into(), own);
+    if let Some((blocked, function)) = doubt.blocked.zip(judged.before) {
+        return format!("{} was removed, but {}", own(blocked.load), obstacle(names, facts.of(function), &blocked));
+    }
+    match doubt.reason {
+        Reason::Shape if doubt.before.is_none() => "the control flow has another shape".into(),
+        Reason::Shape => format!("the control flow has another shape from {subject} on"),
+        Reason::Missing => format!("{subject} was removed, moved or changed"),
+        Reason::Added(inst) => format!("{} is new, or was moved", theirs(inst)),
+        Reason::Operand => format!("{subject} may get another value"),
+        Reason::MayTrap(inst) => format!("{} may trap: nothing like it is sure to run there before", theirs(inst)),
+        Reason::StoreIsRead(reader) => format!("{subject} was removed, but what it writes may be read by way of {}", own(reader)),
+        Reason::Claim(claim) => {
+            let text = keys.text(claim);
+            let claim = if text.starts_with('!') { text.split(' ').next() } else { text.split(" of kind").next() };
+            format!("{subject} rests on a new claim, `{}`, that is not proved", claim.filter(|it| !it.is_empty()).unwrap_or("a poison flag"))
+        }
+        Reason::Scopes => format!("{subject} has a new no-alias scope that is not proved"),
+        Reason::Header => "its type, linkage, initialiser or attributes have changed".into(),
+        Reason::Gone => "it is gone, and other code can name it".into(),
+        Reason::New => "it is new, and other code can name it".into(),
+    }
+}
+
+impl Report for Validation {
+    fn text(&self, out: &mut Text) {
+        let name = |verdict: Verdict| format!("{verdict:?}").to_lowercase();
+        for entry in self.symbols.iter().chain(&self.functions) {
+            entry.reason.iter().for_each(|reason| out.row(&[&name(entry.verdict), &entry.name, reason]));
+        }
+        if let Some(Runs { difference, caveat, .. }) = &self.run {
+            out.paragraph(&difference.as_ref().map_or("both ran alike".into(), |it| format!("the runs differ: {it}")));
+            caveat.iter().for_each(|caveat| out.row(&[caveat]));
+        }
+        let changed = || self.functions.iter().filter(|it| it.changed);
+        let proved = changed().filter(|it| it.verdict == Verdict::Proved).count();
+        let unchanged = self.functions.len() - changed().count();
+        out.paragraph(&format!("{}: proved {proved} of {}; {unchanged} unchanged", name(self.verdict), count(changed().count(), "changed function")));
+    }
+}
