@@ -82,7 +82,12 @@ impl<'a> Optimizer<'a> {
         passes: &[Pass],
     ) -> Round {
         let facts = Facts::new(&lifted.program, points_to);
-        let mut edits = rewrite::plan(&facts, functions, passes, self.depth.unwrap_or_else(|| usual_depth(facts.program)));
+        let mut edits = rewrite::plan(
+            &facts,
+            functions,
+            passes,
+            self.depth.unwrap_or_else(|| usual_depth(facts.program)),
+        );
         for Edits { made, .. } in &mut edits {
             made.truncate(self.limit);
             self.limit -= made.len();

@@ -121,14 +121,8 @@ impl Finder<'_> {
                 }
                 _ => self.read(inst, Key::Local(definition), None),
             },
-            (Op::Load { access: Access::Plain, .. }, _)
-                if let Some(with) = self.context.settled(inst) =>
-            {
-                self.found.push(Redundant {
-                    load: inst,
-                    with,
-                    source: None,
-                });
+            (Op::Load { access: Access::Plain, .. }, _) if let Some(with) = self.context.settled(inst) => {
+                self.found.push(Redundant { load: inst, with, source: None });
                 with.value().into_iter().for_each(|constant| self.numbering.equate(inst, constant));
             }
             (Op::Load { access: Access::Plain, .. }, Some(cell)) => {

@@ -108,7 +108,8 @@ impl<'a> Numbering<'a> {
 
     /// Whether a pointer is within a variable that is sure to exist.
     pub fn is_never_null(&self, pointer: Value) -> bool {
-        let (Context { program, points_to, body, .. }, Number { base, offset }) = (self.context, self.number(pointer));
+        let (Context { program, points_to, body, .. }, Number { base, offset }) =
+            (self.context, self.number(pointer));
         let size = match self.context.object_at(base) {
             Some(ObjectKind::Global(global)) => points_to.objects()[points_to.global_object(global)].size,
             Some(ObjectKind::Stack(site)) if let Op::Alloca { size, .. } = program.inst(site).op => size,

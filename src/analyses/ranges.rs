@@ -27,7 +27,9 @@ impl Ranges<'_> {
     /// The outcome of a comparison of such integers, if their ranges leave only one.
     pub fn decide(self, predicate: Predicate, operands: [Value; 2], block: Block) -> Option<bool> {
         let ranges = operands.map(|value| self.of(value, block));
-        let is_alike = predicate.signed || matches!(predicate.relations, 1 | 6) || ranges.iter().all(|it| *it.start() >= 0);
+        let is_alike = predicate.signed
+            || matches!(predicate.relations, 1 | 6)
+            || ranges.iter().all(|it| *it.start() >= 0);
         super::values::compare_ranges(predicate, ranges).filter(|_| is_alike)
     }
 

@@ -256,7 +256,11 @@ impl<'a, D: Domain> Values<'a, D> {
             Op::Compare { predicate, left, right } if are_equal(left, right) => {
                 D::of(ty.kind, predicate.accepts(Relation::Equal).into())
             }
-            Op::Compare { predicate, left, right } if program.integer(right) == Some(0) && !predicate.signed && self.numbering.is_never_null(left) => {
+            Op::Compare { predicate, left, right }
+                if program.integer(right) == Some(0)
+                    && !predicate.signed
+                    && self.numbering.is_never_null(left) =>
+            {
                 D::of(ty.kind, predicate.accepts(Relation::Greater).into())
             }
             Op::Binary { op, left, right, nsw } => {

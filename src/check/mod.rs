@@ -164,10 +164,21 @@ impl Plan {
     /// Checks that each load yields what an earlier load or store had.
     pub fn comparing(facts: &Facts, loads: &[(Site, Inst)]) -> Self {
         Self::of(facts, None, false, |context, watch| {
-            for &(Site { inst, .. }, earlier) in loads.iter().filter(|(site, _)| site.function == context.function) {
-                let had = if let Op::Store { value, .. } = context.body.insts[earlier].op { value } else { Value::Inst(earlier) };
+            for &(Site { inst, .. }, earlier) in
+                loads.iter().filter(|(site, _)| site.function == context.function)
+            {
+                let had = if let Op::Store { value, .. } = context.body.insts[earlier].op {
+                    value
+                } else {
+                    Value::Inst(earlier)
+                };
                 let probe = watch.claim(inst, Claim::Redundant(Some(earlier)));
-                watch.show(probe, Position::After(inst), "equal", [Value::Inst(inst), had].map(Argument::Value));
+                watch.show(
+                    probe,
+                    Position::After(inst),
+                    "equal",
+                    [Value::Inst(inst), had].map(Argument::Value),
+                );
             }
         })
     }

@@ -72,7 +72,13 @@ fn resolve(session: &Session, points_to: &PointsTo, path: &Path, claims: &Claims
 }
 
 /// Builds the program with the plan's hooks, and runs it on our standard input.
-pub fn watch(session: &Session, points_to: &PointsTo, plan: &Plan, workshop: &Workshop, execution: &Execution) -> Result<(Findings, Ending)> {
+pub fn watch(
+    session: &Session,
+    points_to: &PointsTo,
+    plan: &Plan,
+    workshop: &Workshop,
+    execution: &Execution,
+) -> Result<(Findings, Ending)> {
     let output = || if session.options.quiet { Stdio::null() } else { std::io::stderr().into() };
     watch_with(session, points_to, plan, (workshop, execution), [Stdio::inherit(), output(), output()])
 }

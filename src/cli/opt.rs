@@ -6,12 +6,12 @@ use anstyle::AnsiColor;
 
 use super::session::Common;
 use super::validate::Baseline;
-use crate::render::validate::Verdict;
 use super::{Outcome, output};
 use crate::error::{Error, Result};
 use crate::llvm::Encoding;
 use crate::optimize::Optimizer;
 use crate::render::remarks::totals;
+use crate::render::validate::Verdict;
 use crate::render::{Format, render};
 use crate::rewrite::Pass;
 
@@ -60,10 +60,16 @@ impl Opt {
         session
             .progress
             .step("rewrite", || optimizer.run(module, &session.lifted, &points_to, &session.functions));
-        if let Some((report, _)) = baseline.map(|it| it.judge(module)).filter(|(it, _)| it.verdict != Verdict::Proved) {
+        if let Some((report, _)) =
+            baseline.map(|it| it.judge(module)).filter(|(it, _)| it.verdict != Verdict::Proved)
+        {
             session.progress.finish();
             let doubts: Vec<_> = report.doubts().take(12).collect();
-            output::say("undecided", AnsiColor::Yellow, &format!("the result is not proved, so nothing was written\n{}", doubts.join("\n")));
+            output::say(
+                "undecided",
+                AnsiColor::Yellow,
+                &format!("the result is not proved, so nothing was written\n{}", doubts.join("\n")),
+            );
             return Ok(Outcome::Undecided);
         }
         let encoding = if has_extension(target, "bc") { Encoding::Bitcode } else { Encoding::Text };

@@ -84,7 +84,9 @@ impl Described {
     /// Whether the metadata says that the two cannot overlap.
     pub fn is_apart_from(&self, other: &Described) -> bool {
         let covers = |a: &Described, b: &Described| {
-            a.scopes.iter().any(|[domain, _]| a.scopes.iter().filter(|it| it[0] == *domain).all(|it| b.apart.contains(it)))
+            a.scopes.iter().any(|[domain, _]| {
+                a.scopes.iter().filter(|it| it[0] == *domain).all(|it| b.apart.contains(it))
+            })
         };
         covers(self, other) || covers(other, self)
     }

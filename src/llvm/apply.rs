@@ -45,7 +45,9 @@ impl Handles {
                 Change::Redirect(successor) => ffi::irflow_redirect(editor, inst.0, successor),
                 Change::Merge(ref merge) => self.record_merge(editor, function, inst.ty(), merge),
                 Change::Remove => ffi::irflow_remove(editor, inst.0),
-                Change::Promote(ref slots) => slots.iter().for_each(|&slot| ffi::irflow_promote(editor, body.insts[slot].0)),
+                Change::Promote(ref slots) => {
+                    slots.iter().for_each(|&slot| ffi::irflow_promote(editor, body.insts[slot].0))
+                }
                 Change::Direct(callee) => {
                     ffi::irflow_call_directly(inst.0, self.functions[callee].function.0)
                 }

@@ -21,7 +21,9 @@ impl Module {
     pub fn describe(&self, Lifted { program, handles }: &Lifted, keys: &mut Keys) -> Details {
         let (module, mut details) = (self.raw(), Details::default());
         let speller = unsafe { ffi::irflow_speller(module.0) };
-        let spell = |keys: &mut Keys, raw: RawValue| keys.of(unsafe { ffi::irflow_spell_constant(speller, raw.0) }.bytes());
+        let spell = |keys: &mut Keys, raw: RawValue| {
+            keys.of(unsafe { ffi::irflow_spell_constant(speller, raw.0) }.bytes())
+        };
         details.module = keys.of(unsafe { ffi::irflow_spell_module(speller) }.bytes());
         for (id, raw) in handles.types.iter() {
             details.types[id] = keys.of(unsafe { ffi::irflow_spell_type(speller, raw.0) }.bytes());
@@ -29,7 +31,9 @@ impl Module {
         handles.constants.iter().for_each(|(id, &raw)| details.constants[id] = spell(keys, raw));
         let globals = handles.globals.iter().map(|(id, &raw)| (raw, Some(Symbol::Global(id))));
         let functions = handles.functions.iter().map(|(id, it)| (it.function, Some(Symbol::Function(id))));
-        for (raw, symbol) in globals.chain(functions).chain(module.aliases().chain(module.ifuncs()).map(|raw| (raw, None))) {
+        for (raw, symbol) in
+            globals.chain(functions).chain(module.aliases().chain(module.ifuncs()).map(|raw| (raw, None)))
+        {
             let (name, (own, insts, whole)) = (spell(keys, raw), listen(speller, raw, keys));
             let facts = unsafe { ffi::irflow_symbol(raw.0) };
             let is_defined = unsafe { llvm_sys::core::LLVMIsDeclaration(raw.0) == 0 } && !facts.borrowed;
@@ -39,7 +43,9 @@ impl Module {
                 None => true,
             };
             let is_offered = is_defined && (facts.exported || is_pinned);
-            details.symbols.insert(name, SymbolDetails { name: raw.name().unwrap_or_default(), own, is_offered });
+            details
+                .symbols
+                .insert(name, SymbolDetails { name: raw.name().unwrap_or_default(), own, is_offered });
             details.names.extend(symbol.map(|symbol| (symbol, name)));
             if let Some(Symbol::Function(id)) = symbol {
                 (details.insts[id], details.wholes[id]) = (insts, whole);
@@ -50,19 +56,25 @@ impl Module {
     }
 }
 
-fn listen(speller: ffi::Speller, symbol: RawValue, keys: &mut Keys) -> (Described, SecondaryMap<Inst, Described>, Key) {
+fn listen(
+    speller: ffi::Speller,
+    symbol: RawValue,
+    keys: &mut Keys,
+) -> (Described, SecondaryMap<Inst, Described>, Key) {
     unsafe extern "C" fn push(listener: *mut c_void, part: *const Part) {
         // SAFETY: `listener` is the one below, and the part's text lasts for this call.
         unsafe { (*listener.cast::<Listener>()).take(&*part) };
     }
     let mut listener = Listener { keys, own: Described::default(), insts: SecondaryMap::new() };
-    let whole = unsafe { ffi::irflow_describe(speller, symbol.0, Sink { vector: (&raw mut listener).cast(), push }) };
+    let whole =
+        unsafe { ffi::irflow_describe(speller, symbol.0, Sink { vector: (&raw mut listener).cast(), push }) };
     (listener.own, listener.insts, listener.keys.of(whole.bytes()))
 }
 
 impl Listener<'_> {
     fn take(&mut self, Part { owner, role, text }: &Part) {
-        let described = if *owner == u32::MAX { &mut self.own } else { &mut self.insts[Inst::from_u32(*owner)] };
+        let described =
+            if *owner == u32::MAX { &mut self.own } else { &mut self.insts[Inst::from_u32(*owner)] };
         let scope = || {
             let text = text.string();
             let (domain, own) = text.split_once(' ').unwrap_or_default();

@@ -64,7 +64,12 @@ impl Accesses {
     }
 
     /// Of the plain loads, only those that `count`.
-    pub(super) fn of_some(program: &Program, points_to: &PointsTo, direction: Direction, counts: &dyn Fn(Site) -> bool) -> Self {
+    pub(super) fn of_some(
+        program: &Program,
+        points_to: &PointsTo,
+        direction: Direction,
+        counts: &dyn Fn(Site) -> bool,
+    ) -> Self {
         let mut sets = Sets::default();
         let [barrier, everywhere] =
             [mark::BARRIER, mark::EVERYWHERE].map(|it| sets.of(&mut [mark::SOMEWHERE, it]));

@@ -229,14 +229,21 @@ impl ModRef {
 impl Readers {
     /// Of the plain loads, only those that `count`.
     pub fn new(program: &Program, points_to: &PointsTo, counts: &dyn Fn(Site) -> bool) -> Self {
-        let mut builder = Footprints::new(program, points_to, Accesses::of_some(program, points_to, Direction::Shown, counts));
+        let mut builder = Footprints::new(
+            program,
+            points_to,
+            Accesses::of_some(program, points_to, Direction::Shown, counts),
+        );
         let mut footprints = SecondaryMap::<FuncId, SecondaryMap<Inst, Footprint>>::new();
         for (function, body) in program.bodies() {
             for (inst, data) in body.reachable_insts() {
                 let stored = program.accessed(body, inst).filter(|_| data.op.is_plain_store());
                 let stored = stored.map(|(pointer, ty)| (pointer, program.types[ty].size));
-                if let Some((pointer, size)) = stored.or_else(|| program.bulk(body, inst).map(|it| (it.target, it.size))) {
-                    footprints[function][inst] = Footprint(builder.of_access(body, points_to.targets(function, pointer), size));
+                if let Some((pointer, size)) =
+                    stored.or_else(|| program.bulk(body, inst).map(|it| (it.target, it.size)))
+                {
+                    footprints[function][inst] =
+                        Footprint(builder.of_access(body, points_to.targets(function, pointer), size));
                 }
             }
         }

@@ -53,7 +53,8 @@ pub fn summarize(program: &Program, points_to: &PointsTo, writes: &mut Accesses)
             };
             match &data.op {
                 _ if all == Set::EMPTY => {}
-                &Op::Store { pointer, .. } if data.op.is_plain_store() && is_in_new_block(program, points_to, body, pointer) => {}
+                &Op::Store { pointer, .. }
+                    if data.op.is_plain_store() && is_in_new_block(program, points_to, body, pointer) => {}
                 &Op::Store { pointer, value, .. } if data.op.is_plain_store() => {
                     let part = Part { param: 0, offset: 0, size: program.size_of(body, value), writes: all };
                     add(Some(pointer), Some(part), all);
@@ -98,8 +99,14 @@ fn rebased(body: &Body, mut pointer: Value, mut part: Part) -> Option<Part> {
 
 /// Whether a pointer is into what this very call has from `malloc`. No caller knows anything of that yet.
 fn is_in_new_block(program: &Program, points_to: &PointsTo, body: &Body, pointer: Value) -> bool {
-    let base = |&value: &Value| if let Op::Offset { base, .. } = body.definition(value)? { Some(*base) } else { None };
-    let root = std::iter::successors(Some(pointer), base).take(8).last().and_then(|root| body.definition(root));
+    let base = |&value: &Value| {
+        if let Op::Offset { base, .. } = body.definition(value)? { Some(*base) } else { None }
+    };
+    let root =
+        std::iter::successors(Some(pointer), base).take(8).last().and_then(|root| body.definition(root));
     let Some(Op::Call(call)) = root else { return false };
-    program.direct_callee(call).is_some_and(|it| points_to.heap_use(it).is_some_and(|it| it.is_malloc) && ["malloc", "calloc"].contains(&&*program.functions[it].name))
+    program.direct_callee(call).is_some_and(|it| {
+        points_to.heap_use(it).is_some_and(|it| it.is_malloc)
+            && ["malloc", "calloc"].contains(&&*program.functions[it].name)
+    })
 }

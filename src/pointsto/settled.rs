@@ -9,7 +9,9 @@ use rustc_hash::FxHashSet;
 use super::constraints::{Effect, Location, ObjectId, ObjectKind};
 use super::offsets::Region;
 use super::{PointsTo, Targets};
-use crate::ir::{ConstId, ConstantKind, Contents, Op, Program, Replacement, Site, TypeId, UNKNOWN_SIZE, Value};
+use crate::ir::{
+    ConstId, ConstantKind, Contents, Op, Program, Replacement, Site, TypeId, UNKNOWN_SIZE, Value,
+};
 
 /// With more targets a load is seldom settled, and with more writes an object is not worth the search.
 const MAX_TARGETS: usize = 8;
@@ -90,7 +92,14 @@ impl Settled {
                 return None;
             }
             match data.kind {
-                ObjectKind::Global(global) if matches!(program.constants[program.globals[global].initializer?].kind, ConstantKind::Zero) => has_zeros = true,
+                ObjectKind::Global(global)
+                    if matches!(
+                        program.constants[program.globals[global].initializer?].kind,
+                        ConstantKind::Zero
+                    ) =>
+                {
+                    has_zeros = true
+                }
                 ObjectKind::Global(global) => {
                     let start = offset.exact()?.try_into().ok()?;
                     match program.constant_part(program.globals[global].initializer?, start, size)? {

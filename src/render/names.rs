@@ -97,8 +97,12 @@ impl<'a> Names<'a> {
         let what = match data.op {
             Op::Call(_) => self.call(site),
             Op::Store { .. } | Op::WriteLocal { .. } => "the store".into(),
-            Op::Load { .. } | Op::ReadLocal { .. } => self.loaded(site).map_or("the load".into(), |it| format!("the load of {it}")),
-            Op::Binary { .. } => format!("the operation {}", self.value(site.function, Value::Inst(site.inst))),
+            Op::Load { .. } | Op::ReadLocal { .. } => {
+                self.loaded(site).map_or("the load".into(), |it| format!("the load of {it}"))
+            }
+            Op::Binary { .. } => {
+                format!("the operation {}", self.value(site.function, Value::Inst(site.inst)))
+            }
             Op::Return(_) => "the return".into(),
             Op::Branch { .. } | Op::Switch { .. } => "the branch".into(),
             _ => "the instruction".into(),

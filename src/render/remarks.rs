@@ -53,9 +53,7 @@ impl Remarks {
                     .map(|edit| (Site { function, inst: edit.inst }, edit.pass.name(), writer.reason(edit))),
             );
             missed.extend(
-                blocked
-                    .iter()
-                    .map(|it| (Site { function, inst: it.load }, "missed".into(), writer.kept(it))),
+                blocked.iter().map(|it| (Site { function, inst: it.load }, "missed".into(), writer.kept(it))),
             );
         }
         let mut sites = Vec::new();
@@ -139,7 +137,9 @@ impl Writer<'_> {
                 "removed a store: nothing reads it".into()
             }
             (Change::Remove, _) => format!("removed {}: it is not used, and has no effect", subject()),
-            (Change::Promote(slots), _) => format!("took {} whose address is not used out of memory", count(slots.len(), "local")),
+            (Change::Promote(slots), _) => {
+                format!("took {} whose address is not used out of memory", count(slots.len(), "local"))
+            }
             (&Change::Direct(callee), _) => {
                 format!("made a call direct: it can only reach {}", names.function(callee))
             }
@@ -178,8 +178,13 @@ impl Writer<'_> {
 /// What lies between a load and an earlier access of the same memory.
 pub fn obstacle(names: &Names, context: Context, &Blocked { load, earlier, writer }: &Blocked) -> String {
     let (Context { points_to, mod_ref, function, .. }, writes) = (context, &context.mod_ref.writes);
-    let what = match writes.of(function, writer).map(|touch| writes.common(touch, mod_ref.footprint(function, load))) {
-        Some(Common::Memory(object, region)) => format!("write {}", names.cell(points_to.objects()[object].kind, region.offset)),
+    let what = match writes
+        .of(function, writer)
+        .map(|touch| writes.common(touch, mod_ref.footprint(function, load)))
+    {
+        Some(Common::Memory(object, region)) => {
+            format!("write {}", names.cell(points_to.objects()[object].kind, region.offset))
+        }
         Some(Common::Escaped) => "write any object that has escaped".into(),
         Some(Common::Barrier) => "let other code run that can change it".into(),
         _ => "change it".into(),

@@ -54,7 +54,8 @@ impl Validation {
             verdict: if it.doubt.is_some() { Verdict::Unknown } else { Verdict::Proved },
             reason: it.doubt.map(|doubt| reason([before, after], facts, keys, it, doubt)),
         };
-        let [functions, symbols]: [Vec<_>; 2] = [true, false].map(|has_body| all.iter().filter(|it| it.has_body == has_body).map(entry).collect());
+        let [functions, symbols]: [Vec<_>; 2] = [true, false]
+            .map(|has_body| all.iter().filter(|it| it.has_body == has_body).map(entry).collect());
         let verdict = functions.iter().chain(&symbols).map(|it| it.verdict).max().unwrap_or(Verdict::Proved);
         Self { verdict, functions, symbols, run: None }
     }
@@ -65,7 +66,10 @@ impl Validation {
             self.verdict = Verdict::Refuted;
             let is_doubted = |it: &&mut Entry| it.verdict == Verdict::Unknown;
             // With one suspect, the difference is its doing.
-            if let [only] = &mut self.functions.iter_mut().chain(&mut self.symbols).filter(is_doubted).collect::<Vec<_>>()[..] {
+            if let [only] =
+                &mut self.functions.iter_mut().chain(&mut self.symbols).filter(is_doubted).collect::<Vec<_>>()
+                    [..]
+            {
                 only.verdict = Verdict::Refuted;
             }
         }
@@ -79,16 +83,24 @@ impl Validation {
 
     /// One line for each that is not proved.
     pub fn doubts(&self) -> impl Iterator<Item = String> {
-        self.symbols.iter().chain(&self.functions).filter_map(|it| Some(format!("{}: {}", it.name, it.reason.as_ref()?)))
+        self.symbols
+            .iter()
+            .chain(&self.functions)
+            .filter_map(|it| Some(format!("{}: {}", it.name, it.reason.as_ref()?)))
     }
 }
 
 fn reason([names, later]: [&Names; 2], facts: &Facts, keys: &Keys, judged: &Judged, doubt: Doubt) -> String {
     let own = |inst| judged.before.map(|function| names.access(Site { function, inst })).unwrap_or_default();
-    let theirs = |inst| judged.after.map(|function| later.access(Site { function, inst })).unwrap_or_default();
+    let theirs =
+        |inst| judged.after.map(|function| later.access(Site { function, inst })).unwrap_or_default();
     let subject = doubt.before.map_or("it".into(), own);
     if let Some((blocked, function)) = doubt.blocked.zip(judged.before) {
-        return format!("{} was removed, but {}", own(blocked.load), obstacle(names, facts.of(function), &blocked));
+        return format!(
+            "{} was removed, but {}",
+            own(blocked.load),
+            obstacle(names, facts.of(function), &blocked)
+        );
     }
     match doubt.reason {
         Reason::Shape if doubt.before.is_none() => "the control flow has another shape".into(),
@@ -96,12 +108,20 @@ fn reason([names, later]: [&Names; 2], facts: &Facts, keys: &Keys, judged: &Judg
         Reason::Missing => format!("{subject} was removed, moved or changed"),
         Reason::Added(inst) => format!("{} is new, or was moved", theirs(inst)),
         Reason::Operand => format!("{subject} may get another value"),
-        Reason::MayTrap(inst) => format!("{} may trap: nothing like it is sure to run there before", theirs(inst)),
-        Reason::StoreIsRead(reader) => format!("{subject} was removed, but what it writes may be read by way of {}", own(reader)),
+        Reason::MayTrap(inst) => {
+            format!("{} may trap: nothing like it is sure to run there before", theirs(inst))
+        }
+        Reason::StoreIsRead(reader) => {
+            format!("{subject} was removed, but what it writes may be read by way of {}", own(reader))
+        }
         Reason::Claim(claim) => {
             let text = keys.text(claim);
-            let claim = if text.starts_with('!') { text.split(' ').next() } else { text.split(" of kind").next() };
-            format!("{subject} rests on a new claim, `{}`, that is not proved", claim.filter(|it| !it.is_empty()).unwrap_or("a poison flag"))
+            let claim =
+                if text.starts_with('!') { text.split(' ').next() } else { text.split(" of kind").next() };
+            format!(
+                "{subject} rests on a new claim, `{}`, that is not proved",
+                claim.filter(|it| !it.is_empty()).unwrap_or("a poison flag")
+            )
         }
         Reason::Scopes => format!("{subject} has a new no-alias scope that is not proved"),
         Reason::Header => "its type, linkage, initialiser or attributes have changed".into(),
@@ -117,12 +137,18 @@ impl Report for Validation {
             entry.reason.iter().for_each(|reason| out.row(&[&name(entry.verdict), &entry.name, reason]));
         }
         if let Some(Runs { difference, caveat, .. }) = &self.run {
-            out.paragraph(&difference.as_ref().map_or("both ran alike".into(), |it| format!("the runs differ: {it}")));
+            out.paragraph(
+                &difference.as_ref().map_or("both ran alike".into(), |it| format!("the runs differ: {it}")),
+            );
             caveat.iter().for_each(|caveat| out.row(&[caveat]));
         }
         let changed = || self.functions.iter().filter(|it| it.changed);
         let proved = changed().filter(|it| it.verdict == Verdict::Proved).count();
         let unchanged = self.functions.len() - changed().count();
-        out.paragraph(&format!("{}: proved {proved} of {}; {unchanged} unchanged", name(self.verdict), count(changed().count(), "changed function")));
+        out.paragraph(&format!(
+            "{}: proved {proved} of {}; {unchanged} unchanged",
+            name(self.verdict),
+            count(changed().count(), "changed function")
+        ));
     }
 }

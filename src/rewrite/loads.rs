@@ -40,7 +40,8 @@ impl Planner<'_> {
     }
 
     pub(super) fn promote_locals(&mut self) {
-        let slots: Vec<_> = self.context.body.promoted.iter().filter(|(_, it)| **it).map(|(slot, _)| slot).collect();
+        let slots: Vec<_> =
+            self.context.body.promoted.iter().filter(|(_, it)| **it).map(|(slot, _)| slot).collect();
         if !slots.is_empty() {
             self.add_to_function(Pass::Locals, Change::Promote(slots));
         }

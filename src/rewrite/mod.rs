@@ -107,7 +107,9 @@ impl Pass {
 /// One round.
 pub fn plan(facts: &Facts, functions: &[FuncId], passes: &[Pass], depth: Depth) -> Vec<Edits> {
     let rewrites = passes.iter().any(|pass| !pass.annotates());
-    let readers = || passes.contains(&Pass::DeadStores).then(|| Readers::new(facts.program, facts.points_to, &|_| true));
+    let readers = || {
+        passes.contains(&Pass::DeadStores).then(|| Readers::new(facts.program, facts.points_to, &|_| true))
+    };
     let (across, (effects, readers)) =
         rayon::join(|| rewrites.then(|| Across::new(facts, depth)), || (Effects::new(facts), readers()));
     let knowledge = Knowledge { across, effects, readers };

@@ -98,7 +98,10 @@ fn remarks_give_the_line_and_the_reason() {
 #[test]
 fn remarks_name_the_function_if_there_are_no_lines() {
     let text = with_work().irflow("opt work.c --cflags -g0 -o out.ll --remarks -").ok();
-    assert!(!text.is_empty() && text.lines().all(|line| line.starts_with("work: ") || line.starts_with("main: ")), "{text}");
+    assert!(
+        !text.is_empty() && text.lines().all(|line| line.starts_with("work: ") || line.starts_with("main: ")),
+        "{text}"
+    );
 }
 
 #[test]
@@ -161,15 +164,29 @@ fn a_missed_remark_names_the_write_and_what_it_may_hit() {
             return n + *p + f(&count, n) + f(&other, n); }",
     );
     let report = folder.json("opt a.c -o out.ll --remarks -");
-    let reasons: Vec<_> = report["missed"].as_array().unwrap().iter().map(|it| it["reason"].as_str().unwrap()).collect();
-    assert!(reasons.contains(&"kept the load of count: after the store at a.c:2, the store at a.c:3 may write count"), "{reasons:?}");
-    assert!(reasons.iter().any(|it| it.contains("the call of unknown at a.c:6 may let other code run")), "{reasons:?}");
+    let reasons: Vec<_> =
+        report["missed"].as_array().unwrap().iter().map(|it| it["reason"].as_str().unwrap()).collect();
+    assert!(
+        reasons.contains(
+            &"kept the load of count: after the store at a.c:2, the store at a.c:3 may write count"
+        ),
+        "{reasons:?}"
+    );
+    assert!(
+        reasons.iter().any(|it| it.contains("the call of unknown at a.c:6 may let other code run")),
+        "{reasons:?}"
+    );
 }
 
 #[test]
 fn a_limit_makes_only_the_first_edits_and_each_such_result_runs() {
     let folder = with_work();
-    let edits = |limit: &str| folder.json(&format!("opt work.c {limit} -o out.ll --remarks -"))["remarks"].as_array().unwrap().clone();
+    let edits = |limit: &str| {
+        folder.json(&format!("opt work.c {limit} -o out.ll --remarks -"))["remarks"]
+            .as_array()
+            .unwrap()
+            .clone()
+    };
     let (all, mut earlier) = (edits("").len(), Vec::new());
     for limit in 0..=all {
         let made = edits(&format!("--limit {limit}"));
@@ -187,7 +204,11 @@ fn llvm_gains_from_the_scopes_also_after_inlining() {
         int outer(void) { return inner(p, q); }",
     );
     for (passes, is_folded) in [("locals", false), ("locals,scopes", true)] {
-        folder.irflow(&format!("opt a.c --cflags '-O1 -Xclang -disable-llvm-passes' --passes {passes} -o out.ll")).ok();
+        folder
+            .irflow(&format!(
+                "opt a.c --cflags '-O1 -Xclang -disable-llvm-passes' --passes {passes} -o out.ll"
+            ))
+            .ok();
         assert_eq!(folder.llvm("opt", "-O2 -S out.ll").ok().contains("ret i32 4711"), is_folded, "{passes}");
     }
 }

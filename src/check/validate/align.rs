@@ -64,7 +64,20 @@ pub struct Aligner<'a, 'b> {
 impl<'a, 'b> Aligner<'a, 'b> {
     pub fn new(model: &'b mut Model<'a>, after: Version<'a>, lessons: &'b mut Lessons) -> Self {
         let (vals, originals, traffic, joins, guesses, unwanted, entered, arrivals) = Default::default();
-        Self { model, after, lessons, vals, originals, traffic, joins, guesses, unwanted, has_choice_of_allocas: false, entered, arrivals }
+        Self {
+            model,
+            after,
+            lessons,
+            vals,
+            originals,
+            traffic,
+            joins,
+            guesses,
+            unwanted,
+            has_choice_of_allocas: false,
+            entered,
+            arrivals,
+        }
     }
 
     pub fn run(&mut self) -> Outcome {
@@ -94,7 +107,9 @@ impl<'a, 'b> Aligner<'a, 'b> {
     pub fn val(&mut self, value: Value) -> Val {
         let (ty, terms) = (self.after.ty(value), &mut self.model.terms);
         match value {
-            Value::Inst(inst) => self.vals[inst].clone().unwrap_or_else(|| terms.raw(Kind::Unmatched(inst), ty, &[]).into()),
+            Value::Inst(inst) => {
+                self.vals[inst].clone().unwrap_or_else(|| terms.raw(Kind::Unmatched(inst), ty, &[]).into())
+            }
             Value::Param(index) => terms.make(Kind::Param(index), ty, &[]).into(),
             Value::Const(id) => self.after.side.constant(terms, id).into(),
         }
@@ -110,13 +125,18 @@ impl<'a, 'b> Aligner<'a, 'b> {
 
     fn walk(&mut self, block: Block, mut stop: Stop) -> Outcome {
         let before = self.model.before;
-        let (&last, insts) = before.body.blocks[block].insts.split_last().expect("the verifier demands a terminator");
+        let (&last, insts) =
+            before.body.blocks[block].insts.split_last().expect("the verifier demands a terminator");
         for (index, &inst) in insts.iter().enumerate() {
             if self.model.is_event(before, inst)
                 && let Some(twin) = self.match_event(inst, stop)?
             {
                 let place = Place { point: self.model.point(block, index + 1), at: At::in_block(block) };
-                stop = self.run_from(self.after.body.insts[twin].block, self.after.body.index_in_block(twin) + 1, place)?;
+                stop = self.run_from(
+                    self.after.body.insts[twin].block,
+                    self.after.body.index_in_block(twin) + 1,
+                    place,
+                )?;
             }
         }
         let successors = self.model.cfg.successors(block).to_vec();
@@ -165,7 +185,14 @@ impl<'a, 'b> Aligner<'a, 'b> {
                 }
                 _ => return Ok(stop),
             };
-            let vals: Vec<_> = self.after.body.phis(to).collect::<Vec<_>>().into_iter().map(|phi| (phi, self.incoming(phi, from))).collect();
+            let vals: Vec<_> = self
+                .after
+                .body
+                .phis(to)
+                .collect::<Vec<_>>()
+                .into_iter()
+                .map(|phi| (phi, self.incoming(phi, from)))
+                .collect();
             vals.into_iter().for_each(|(phi, val)| self.vals[phi] = Some(val));
             stop = self.run_block(to, 0, place)?;
         }
@@ -203,7 +230,14 @@ impl<'a, 'b> Aligner<'a, 'b> {
             }
             _ => return None,
         };
-        let others: Vec<_> = after.body.cfg.successors(block).iter().filter(|&&it| it != target).map(|&it| (block, it)).collect();
+        let others: Vec<_> = after
+            .body
+            .cfg
+            .successors(block)
+            .iter()
+            .filter(|&&it| it != target)
+            .map(|&it| (block, it))
+            .collect();
         self.kill(others);
         Some(target)
     }
@@ -211,7 +245,12 @@ impl<'a, 'b> Aligner<'a, 'b> {
     pub fn kill(&mut self, mut edges: Vec<(Block, Block)>) {
         let body = self.after.body;
         while let Some((from, to)) = edges.pop() {
-            let is_gone = |edges: &FxHashSet<_>| body.cfg.predecessors(to).iter().all(|&it| edges.contains(&(it, to)) || body.dominators.dominates(to, it));
+            let is_gone = |edges: &FxHashSet<_>| {
+                body.cfg
+                    .predecessors(to)
+                    .iter()
+                    .all(|&it| edges.contains(&(it, to)) || body.dominators.dominates(to, it))
+            };
             if self.lessons.dead_edges.insert((from, to)) && is_gone(&self.lessons.dead_edges) {
                 edges.extend(body.cfg.successors(to).iter().map(|&next| (to, next)));
             }
@@ -220,7 +259,13 @@ impl<'a, 'b> Aligner<'a, 'b> {
 
     /// Only a guide: to enter a block twice fails the attempt.
     fn has_one_way_in(&self, block: Block) -> bool {
-        let live = self.after.body.cfg.predecessors(block).iter().filter(|&&from| !self.lessons.dead_edges.contains(&(from, block)));
+        let live = self
+            .after
+            .body
+            .cfg
+            .predecessors(block)
+            .iter()
+            .filter(|&&from| !self.lessons.dead_edges.contains(&(from, block)));
         live.take(2).count() < 2
     }
 }

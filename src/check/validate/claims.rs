@@ -19,25 +19,41 @@ pub fn keeps(behaviour: impl Fn() -> Behaviour, promise: &str) -> bool {
 impl Aligner<'_, '_> {
     pub fn check_promises(&self, inst: Inst, twin: Inst) -> Outcome {
         let (known, site) = (self.model.known, Site { function: self.after.function, inst: twin });
-        let is_kept = |&promise: &Key| keeps(|| known.later.1.of_call(site), self.after.side.keys.text(promise));
-        let new = self.after.described(twin).beyond(self.model.before.described(inst)).find(|it| !is_kept(it));
+        let is_kept =
+            |&promise: &Key| keeps(|| known.later.1.of_call(site), self.after.side.keys.text(promise));
+        let new =
+            self.after.described(twin).beyond(self.model.before.described(inst)).find(|it| !is_kept(it));
         new.map_or(Ok(()), |promise| Err(self.doubt(Reason::Claim(promise), inst)))
     }
 
     /// Whether the ranges of the operands show that a flag never makes an instruction poison.
     pub fn always_holds(&self, inst: Inst, flag: Key) -> bool {
         let (after, flag) = (self.after, self.after.side.keys.text(flag));
-        let (ranges, block) = (Ranges { program: after.side.program, body: after.body }, after.body.insts[inst].block);
-        let of = |value| matches!(after.ty(value).kind, TypeKind::Int(..=64)).then(|| ranges.of(value, block).into_inner());
-        let bound = |signed: bool| if let TypeKind::Int(width @ ..=64) = after.ty(Value::Inst(inst)).kind { Some(1i128 << (width - u32::from(signed))) } else { None };
-        let fits = |(low, high): (i128, i128), signed| bound(signed).is_some_and(|it| high < it && low >= if signed { -it } else { 0 });
+        let (ranges, block) =
+            (Ranges { program: after.side.program, body: after.body }, after.body.insts[inst].block);
+        let of = |value| {
+            matches!(after.ty(value).kind, TypeKind::Int(..=64)).then(|| ranges.of(value, block).into_inner())
+        };
+        let bound = |signed: bool| {
+            if let TypeKind::Int(width @ ..=64) = after.ty(Value::Inst(inst)).kind {
+                Some(1i128 << (width - u32::from(signed)))
+            } else {
+                None
+            }
+        };
+        let fits = |(low, high): (i128, i128), signed| {
+            bound(signed).is_some_and(|it| high < it && low >= if signed { -it } else { 0 })
+        };
         let holds = || match (after.op(inst), flag) {
             (&Op::Binary { op, left, right, .. }, "nsw" | "nuw") => {
                 let ((a, b), (c, d)) = (of(left)?, of(right)?);
                 let exact = match op {
                     BinaryOp::Add => (a + c, b + d),
                     BinaryOp::Sub => (a - d, b - c),
-                    BinaryOp::Mul => ([a * c, a * d, b * c, b * d].into_iter().min()?, [a * c, a * d, b * c, b * d].into_iter().max()?),
+                    BinaryOp::Mul => (
+                        [a * c, a * d, b * c, b * d].into_iter().min()?,
+                        [a * c, a * d, b * c, b * d].into_iter().max()?,
+                    ),
                     BinaryOp::Shl if (0..64).contains(&c) && d < 64 => (a.min(a << d), b.max(b << d)),
                     _ => return None,
                 };
@@ -46,9 +62,12 @@ impl Aligner<'_, '_> {
             (&Op::Cast { value, .. }, "nsw" | "nuw") => Some(fits(of(value)?, flag == "nsw")),
             (&Op::Cast { value, .. }, "nneg") => Some(of(value)?.0 >= 0),
             (&Op::Compare { left, right, .. }, "samesign") => Some(of(left)?.0 >= 0 && of(right)?.0 >= 0),
-            (&Op::Offset { offset, ref indices, wraps: false, .. }, "nuw") => {
-                Some(offset >= 0 && indices.iter().all(|&(index, scale)| scale >= 0 && of(index).is_some_and(|it| it.0 >= 0)))
-            }
+            (&Op::Offset { offset, ref indices, wraps: false, .. }, "nuw") => Some(
+                offset >= 0
+                    && indices
+                        .iter()
+                        .all(|&(index, scale)| scale >= 0 && of(index).is_some_and(|it| it.0 >= 0)),
+            ),
             _ => None,
         };
         holds() == Some(true)
@@ -59,9 +78,14 @@ impl Aligner<'_, '_> {
         let (before, after) = (self.model.before, self.after);
         let marked = after.body.reachable_insts().filter_map(|(inst, _)| Some((inst, self.originals[inst]?)));
         let (mut groups, mut seen) = (Vec::new(), rustc_hash::FxHashSet::default());
-        for (inst, original) in marked.filter(|&(it, _)| !(after.described(it).scopes.is_empty() && after.described(it).apart.is_empty())) {
-            let (now, then, facts) = (after.described(inst), before.described(original), &self.model.known.later.0);
-            let access = after.side.program.accessed(after.body, inst).map(|_| (facts.mod_ref.writes.of(after.function, inst), facts.mod_ref.footprint(after.function, inst)));
+        for (inst, original) in marked.filter(|&(it, _)| {
+            !(after.described(it).scopes.is_empty() && after.described(it).apart.is_empty())
+        }) {
+            let (now, then, facts) =
+                (after.described(inst), before.described(original), &self.model.known.later.0);
+            let access = after.side.program.accessed(after.body, inst).map(|_| {
+                (facts.mod_ref.writes.of(after.function, inst), facts.mod_ref.footprint(after.function, inst))
+            });
             if seen.insert((&now.scopes, &now.apart, &then.scopes, &then.apart, access)) {
                 groups.push((now, then, access, original));
             }
@@ -69,7 +93,9 @@ impl Aligner<'_, '_> {
         for &(now, then, access, original) in groups.iter().filter(|it| !it.0.scopes.is_empty()) {
             for &(_, other_then, other_access, _) in groups.iter().filter(|it| now.is_apart_from(it.0)) {
                 let writes = &self.model.known.later.0.mod_ref.writes;
-                let misses = |(touch, _), (_, footprint)| Option::is_none_or(touch, |touch| !writes.meets(touch, footprint));
+                let misses = |(touch, _), (_, footprint)| {
+                    Option::is_none_or(touch, |touch| !writes.meets(touch, footprint))
+                };
                 let is_true = access.zip(other_access).is_some_and(|(a, b)| misses(a, b) && misses(b, a));
                 if !is_true && !then.is_apart_from(other_then) {
                     return Err(Doubt { reason: Reason::Scopes, before: Some(original), blocked: None });
@@ -82,11 +108,18 @@ impl Aligner<'_, '_> {
     /// A loop that must make progress had to before.
     pub fn check_jumps(&self) -> Outcome {
         let jumps = |version: super::side::Version<'_>| {
-            let all = version.body.cfg.reverse_postorder().iter().map(|&block| version.body.terminator(block));
-            all.flat_map(|last| version.described(last).promises.clone()).filter(|&it| version.side.keys.text(it).starts_with("!llvm.loop")).collect::<Vec<_>>()
+            let all =
+                version.body.cfg.reverse_postorder().iter().map(|&block| version.body.terminator(block));
+            all.flat_map(|last| version.described(last).promises.clone())
+                .filter(|&it| version.side.keys.text(it).starts_with("!llvm.loop"))
+                .collect::<Vec<_>>()
         };
         let mut had = jumps(self.model.before);
-        let new = jumps(self.after).into_iter().find(|it| had.iter().position(|own| own == it).map(|at| had.swap_remove(at)).is_none());
-        new.map_or(Ok(()), |promise| Err(Doubt { reason: Reason::Claim(promise), before: None, blocked: None }))
+        let new = jumps(self.after)
+            .into_iter()
+            .find(|it| had.iter().position(|own| own == it).map(|at| had.swap_remove(at)).is_none());
+        new.map_or(Ok(()), |promise| {
+            Err(Doubt { reason: Reason::Claim(promise), before: None, blocked: None })
+        })
     }
 }

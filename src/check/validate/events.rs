@@ -16,12 +16,16 @@ impl Aligner<'_, '_> {
     pub fn match_event(&mut self, inst: Inst, stop: Stop) -> Outcome<Option<Inst>> {
         let before = self.model.before;
         let twin = if let Stop::At(twin) = stop { Some(twin) } else { None };
-        let twin = twin.filter(|&twin| before.described(inst).shape == self.after.described(twin).shape && !self.unwanted.contains(&inst));
+        let twin = twin.filter(|&twin| {
+            before.described(inst).shape == self.after.described(twin).shape && !self.unwanted.contains(&inst)
+        });
         if let Some(twin) = twin {
             match self.match_operands(inst, twin) {
                 Ok(()) => return self.pair(inst, twin).map(Some),
                 Err(_) if self.is_shortened(inst, twin) => return self.pair(inst, twin).map(Some),
-                Err(doubt) if !self.may_go(inst) || self.is_last_of_its_kind(inst, twin) => return Err(doubt),
+                Err(doubt) if !self.may_go(inst) || self.is_last_of_its_kind(inst, twin) => {
+                    return Err(doubt);
+                }
                 Err(_) => {}
             }
         }
@@ -41,8 +45,13 @@ impl Aligner<'_, '_> {
             Op::Branch { condition: value } | Op::Switch { value, .. } => Some(value),
             _ => None,
         };
-        let term = condition.and_then(|it| if let Value::Inst(it) = it { Some(self.model.vals[it].as_ref()?.term) } else { None });
-        Doubt { blocked: term.and_then(|term| self.removed_load_in(term)), ..self.doubt(Reason::Missing, inst) }
+        let term = condition.and_then(|it| {
+            if let Value::Inst(it) = it { Some(self.model.vals[it].as_ref()?.term) } else { None }
+        });
+        Doubt {
+            blocked: term.and_then(|term| self.removed_load_in(term)),
+            ..self.doubt(Reason::Missing, inst)
+        }
     }
 
     /// Requires that a value after can stand for one before, which an instruction uses.
@@ -51,7 +60,9 @@ impl Aligner<'_, '_> {
             self.traffic.suspects = self.model.terms.parts(after.term);
             match gap {
                 Gap::Claim(flag) => self.doubt(Reason::Claim(flag), user),
-                Gap::Value => Doubt { blocked: self.removed_load_in(before.term), ..self.doubt(Reason::Operand, user) },
+                Gap::Value => {
+                    Doubt { blocked: self.removed_load_in(before.term), ..self.doubt(Reason::Operand, user) }
+                }
             }
         })
     }
@@ -68,15 +79,27 @@ impl Aligner<'_, '_> {
         self.pair(last, twin)?;
         let pairs: Vec<(Block, Block)> = match (before.op(last), after.op(twin)) {
             (Op::Switch { cases, .. }, Op::Switch { cases: theirs, .. }) => {
-                let bits = |program: &Program, &case: &ConstId| if let ConstantKind::Bits(bits) = program.constants[case].kind { Some(bits) } else { None };
-                let all = cases.iter().map(|it| bits(before.side.program, it)).chain(theirs.iter().map(|it| bits(after.side.program, it)));
-                let all: Option<Vec<_>> = all.map(|it| it.map(|bits| (taken(before, last, bits), taken(after, twin, bits)))).collect();
+                let bits = |program: &Program, &case: &ConstId| {
+                    if let ConstantKind::Bits(bits) = program.constants[case].kind {
+                        Some(bits)
+                    } else {
+                        None
+                    }
+                };
+                let all = cases
+                    .iter()
+                    .map(|it| bits(before.side.program, it))
+                    .chain(theirs.iter().map(|it| bits(after.side.program, it)));
+                let all: Option<Vec<_>> = all
+                    .map(|it| it.map(|bits| (taken(before, last, bits), taken(after, twin, bits))))
+                    .collect();
                 all.ok_or(self.doubt(Reason::Shape, last))?.into_iter().chain([(own[0], others[0])]).collect()
             }
             _ => own.iter().copied().zip(others.iter().copied()).collect(),
         };
         let mut targets = BTreeMap::new();
-        for (to, target) in pairs.into_iter().filter(|(to, _)| self.model.cfg.successors(block).contains(to)) {
+        for (to, target) in pairs.into_iter().filter(|(to, _)| self.model.cfg.successors(block).contains(to))
+        {
             if *targets.entry(to).or_insert(target) != target {
                 return Err(self.doubt(Reason::Shape, last));
             }
@@ -94,14 +117,21 @@ impl Aligner<'_, '_> {
     pub fn find_unwanted_allocas(&mut self) {
         let (before, sources) = (self.model.before, self.model.numbering.sources());
         let allocas = |it: super::side::Version<'_>| {
-            let all = it.body.insts.iter().filter(|&(inst, data)| matches!(data.op, Op::Alloca { .. }) && !it.body.promoted[inst]);
+            let all = it
+                .body
+                .insts
+                .iter()
+                .filter(|&(inst, data)| matches!(data.op, Op::Alloca { .. }) && !it.body.promoted[inst]);
             all.map(|(inst, _)| (inst, it.described(inst).shape)).collect::<Vec<_>>()
         };
-        let (mut own, theirs, mut uses) = (allocas(before), allocas(self.after), BTreeMap::<Inst, usize>::new());
+        let (mut own, theirs, mut uses) =
+            (allocas(before), allocas(self.after), BTreeMap::<Inst, usize>::new());
         if own.len() == theirs.len() {
             return;
         }
-        for &inst in self.model.cfg.reverse_postorder().iter().flat_map(|&block| &before.body.blocks[block].insts) {
+        for &inst in
+            self.model.cfg.reverse_postorder().iter().flat_map(|&block| &before.body.blocks[block].insts)
+        {
             let weight = match before.op(inst) {
                 Op::Call(_) if before.side.program.bulk(before.body, inst).is_none() => 1 << 20,
                 Op::Load { .. } | Op::Store { .. } | Op::Call(_) => 1,
@@ -138,8 +168,11 @@ impl Aligner<'_, '_> {
 
     fn is_made_direct(&self, inst: Inst, twin: Inst) -> bool {
         let (known, site) = (self.model.known, Site { function: self.model.before.function, inst });
-        let Some(callee) = self.after.callee(twin).and_then(|name| known.functions.get(&name)) else { return false };
-        self.model.before.callee(inst).is_none() && known.effects.callees(site).is_some_and(|all| all.eq([*callee]))
+        let Some(callee) = self.after.callee(twin).and_then(|name| known.functions.get(&name)) else {
+            return false;
+        };
+        self.model.before.callee(inst).is_none()
+            && known.effects.callees(site).is_some_and(|all| all.eq([*callee]))
     }
 
     fn pair(&mut self, inst: Inst, twin: Inst) -> Outcome<Inst> {
@@ -153,7 +186,9 @@ impl Aligner<'_, '_> {
         let (before, known) = (self.model.before, self.model.known);
         match before.op(inst) {
             Op::Alloca { .. } | Op::Cast { .. } => true,
-            &Op::Lifetime { pointer } => matches!(before.body.resolve(pointer), Value::Inst(it) if self.unwanted.contains(&it)),
+            &Op::Lifetime { pointer } => {
+                matches!(before.body.resolve(pointer), Value::Inst(it) if self.unwanted.contains(&it))
+            }
             Op::Call(_) if self.model.written(inst).is_none() => {
                 let behaviour = known.effects.of_call(Site { function: before.function, inst });
                 let is_hint = matches!(before.op(inst), Op::Call(call) if before.side.program.calls_intrinsic(call, "llvm.assume"));
@@ -165,14 +200,28 @@ impl Aligner<'_, '_> {
 
     /// Whether the twin writes where this store does, and no later store before can be meant.
     fn is_last_of_its_kind(&mut self, inst: Inst, twin: Inst) -> bool {
-        let (before, Some((address, _))) = (self.model.before, self.model.written(inst)) else { return false };
+        let (before, Some((address, _))) = (self.model.before, self.model.written(inst)) else {
+            return false;
+        };
         let Op::Store { pointer, .. } = *self.after.op(twin) else { return false };
-        let mut stores = before.body.insts.keys().filter(|&it| it > inst && before.op(it).is_plain_store()).take(64).collect::<Vec<_>>().into_iter();
-        self.val(pointer).term == address && !stores.any(|it| self.model.written(it).is_some_and(|(other, _)| other == address))
+        let mut stores = before
+            .body
+            .insts
+            .keys()
+            .filter(|&it| it > inst && before.op(it).is_plain_store())
+            .take(64)
+            .collect::<Vec<_>>()
+            .into_iter();
+        self.val(pointer).term == address
+            && !stores.any(|it| self.model.written(it).is_some_and(|(other, _)| other == address))
     }
 
     fn stores_what_is_there(&mut self, inst: Inst) -> bool {
-        let (Op::Store { pointer, value, .. }, point) = (self.model.before.op(inst), self.model.point_before(inst)) else { return false };
+        let (Op::Store { pointer, value, .. }, point) =
+            (self.model.before.op(inst), self.model.point_before(inst))
+        else {
+            return false;
+        };
         let (address, stored) = (self.model.val(*pointer).term, self.model.val(*value));
         let there = self.model.load(address, self.model.terms[stored.term].ty, point);
         self.model.prove(&stored, &there, At::in_block(point.block)).is_ok()
@@ -181,9 +230,20 @@ impl Aligner<'_, '_> {
     /// A `memset` or `memcpy` that has lost bytes at its ends, which then count as removed.
     fn is_shortened(&mut self, inst: Inst, twin: Inst) -> bool {
         let (before, after) = (self.model.before, self.after);
-        let (Some(own), Some(other)) = (before.side.program.bulk(before.body, inst), after.side.program.bulk(after.body, twin)) else { return false };
+        let (Some(own), Some(other)) =
+            (before.side.program.bulk(before.body, inst), after.side.program.bulk(after.body, twin))
+        else {
+            return false;
+        };
         let (start, target) = (self.model.val(own.target).term, self.val(other.target).term);
-        let Some(head) = self.model.terms.distance(start, target).filter(|&it| it >= 0 && it + i64::from(other.size) <= own.size.into()) else { return false };
+        let Some(head) = self
+            .model
+            .terms
+            .distance(start, target)
+            .filter(|&it| it >= 0 && it + i64::from(other.size) <= own.size.into())
+        else {
+            return false;
+        };
         let is_alike = match (own.contents, other.contents) {
             (Contents::Byte(a), Contents::Byte(b)) => a == b,
             (Contents::From(a), Contents::From(b)) => {
@@ -193,7 +253,10 @@ impl Aligner<'_, '_> {
             _ => false,
         };
         let end = head + i64::from(other.size);
-        for (from, size) in [(0, head), (end, i64::from(own.size) - end)].into_iter().filter(|&(_, size)| is_alike && size > 0) {
+        for (from, size) in [(0, head), (end, i64::from(own.size) - end)]
+            .into_iter()
+            .filter(|&(_, size)| is_alike && size > 0)
+        {
             let address = self.model.terms.make(Kind::Offset(from), self.model.terms[start].ty, &[start]);
             self.traffic.removed.push(Removed { inst, written: (address, size as u32) });
             self.traffic.idle.insert(inst);

@@ -37,12 +37,15 @@ impl Model<'_> {
         let context = self.numbering.context();
         for &block in self.cfg.reverse_postorder() {
             let insts = (0..).zip(&context.body.blocks[block].insts);
-            self.memory.writers[block] = insts.filter(|&(_, &inst)| context.may_write(inst)).map(|(index, _)| index).collect();
+            self.memory.writers[block] =
+                insts.filter(|&(_, &inst)| context.may_write(inst)).map(|(index, _)| index).collect();
         }
     }
 
     pub(super) fn note_access(&mut self, inst: Inst) {
-        let (Some((pointer, _)), Some(cell)) = (self.before.side.program.accessed(self.before.body, inst), self.numbering.cell(inst)) else {
+        let (Some((pointer, _)), Some(cell)) =
+            (self.before.side.program.accessed(self.before.body, inst), self.numbering.cell(inst))
+        else {
             return;
         };
         let (Val { term: address, claims }, block) = (self.val(pointer), self.before.body.insts[inst].block);
@@ -68,7 +71,11 @@ impl Model<'_> {
             return own;
         }
         self.memory.depth += 1;
-        let found = if point.index == 0 { self.on_all_paths(own.term, point) } else { self.written_at(address, ty, point) };
+        let found = if point.index == 0 {
+            self.on_all_paths(own.term, point)
+        } else {
+            self.written_at(address, ty, point)
+        };
         self.memory.depth -= 1;
         self.memory.loaded.entry((address, ty, point)).or_insert(found.unwrap_or(own)).clone()
     }
@@ -86,9 +93,12 @@ impl Model<'_> {
     /// What all paths into a block leave, if it is no loop's head and they agree.
     fn on_all_paths(&mut self, load: Term, point: Point) -> Option<Val> {
         let entering = self.cfg.predecessors(point.block).to_vec();
-        (entering.len() <= 4 && entering.iter().all(|&from| self.cfg.rank(from) < Some(point.rank))).then_some(())?;
+        (entering.len() <= 4 && entering.iter().all(|&from| self.cfg.rank(from) < Some(point.rank)))
+            .then_some(())?;
         let first = self.translate(load, *entering.first()?, point.block)?;
-        let rest = entering[1..].iter().map(|&from| self.translate(load, from, point.block).filter(|it| it.term == first.term));
+        let rest = entering[1..]
+            .iter()
+            .map(|&from| self.translate(load, from, point.block).filter(|it| it.term == first.term));
         agreed(&rest.chain([Some(first.clone())]).collect::<Option<Vec<_>>>()?)
     }
 
@@ -103,18 +113,26 @@ impl Model<'_> {
                 Some(Val { term: self.part_of(stored.term, distance, ty)?, ..stored })
             }
             Op::Alloca { .. } if is_within(self) => Some(self.terms.raw(Kind::Undefined, ty, &[]).into()),
-            Op::Call(call) if is_within(self) && context.points_to.is_calloc(program, call) => self.filled(0, ty),
+            Op::Call(call) if is_within(self) && context.points_to.is_calloc(program, call) => {
+                self.filled(0, ty)
+            }
             _ => {
                 let Bulk { target, size, contents } = program.bulk(before.body, writer)?;
                 let target = self.try_val(target)?.term;
-                let distance = self.terms.distance(target, address).filter(|&it| it >= 0 && it + i64::from(ty.size) <= size.into())?;
+                let distance = self
+                    .terms
+                    .distance(target, address)
+                    .filter(|&it| it >= 0 && it + i64::from(ty.size) <= size.into())?;
                 let source = match contents {
                     Contents::Byte(byte) => return self.filled(byte, ty),
                     Contents::From(source) => source,
                 };
                 let start = self.numbering.address(source);
                 let number = crate::analyses::numbering::Number { offset: start.offset + distance, ..start };
-                if let Some(bits) = context.unchanging(number, ty.plain()).filter(|&it| ty.kind != TypeKind::Other && (ty.kind != TypeKind::Pointer || it == 0)) {
+                if let Some(bits) = context
+                    .unchanging(number, ty.plain())
+                    .filter(|&it| ty.kind != TypeKind::Other && (ty.kind != TypeKind::Pointer || it == 0))
+                {
                     return Some(self.terms.literal(ty, bits).into());
                 }
                 let source = self.try_val(source)?.term;
@@ -127,20 +145,36 @@ impl Model<'_> {
     fn filled(&mut self, byte: u8, ty: Ty) -> Option<Val> {
         let whole = Type { kind: TypeKind::Int(ty.size.min(16) * 8), size: ty.size };
         let is_number = ty.kind != TypeKind::Other && (ty.kind != TypeKind::Pointer || byte == 0);
-        let bits = self.before.side.program.target.part(whole, repeated(byte, ty.size.min(16)), 0, ty.plain()).filter(|_| is_number)?;
+        let bits = self
+            .before
+            .side
+            .program
+            .target
+            .part(whole, repeated(byte, ty.size.min(16)), 0, ty.plain())
+            .filter(|_| is_number)?;
         Some(self.terms.literal(ty, bits).into())
     }
 
     /// What is read as `ty`, so many bytes into a stored value.
     fn part_of(&mut self, stored: Term, distance: i64, ty: Ty) -> Option<Term> {
         let (own, target) = (self.terms[stored].ty, &self.before.side.program.target);
-        let is_number = |ty: Ty| matches!(ty.kind, TypeKind::Int(width) if width % 8 == 0) || matches!(ty.kind, TypeKind::Float32 | TypeKind::Float64);
+        let is_number = |ty: Ty| {
+            matches!(ty.kind, TypeKind::Int(width) if width % 8 == 0)
+                || matches!(ty.kind, TypeKind::Float32 | TypeKind::Float64)
+        };
         match (own.kind, ty.kind) {
             _ if own == ty && distance == 0 => Some(stored),
-            _ if !is_number(own) || !is_number(ty) || distance < 0 || distance + i64::from(ty.size) > own.size.into() => None,
+            _ if !is_number(own)
+                || !is_number(ty)
+                || distance < 0
+                || distance + i64::from(ty.size) > own.size.into() =>
+            {
+                None
+            }
             _ if own.size == ty.size => Some(self.terms.make(Kind::Cast(CastOp::Same), ty, &[stored])),
             (TypeKind::Int(_), TypeKind::Int(_)) => {
-                let below = if target.big_endian { i64::from(own.size - ty.size) - distance } else { distance };
+                let below =
+                    if target.big_endian { i64::from(own.size - ty.size) - distance } else { distance };
                 let by = self.terms.literal(own, below as u128 * 8);
                 let shifted = self.terms.make(Kind::Binary(BinaryOp::LShr), own, &[stored, by]);
                 Some(self.terms.make(Kind::Cast(CastOp::Resize), ty, &[shifted]))
@@ -150,23 +184,34 @@ impl Model<'_> {
     }
 
     fn may_change(&self, block: Block, index: u32, read: Read) -> bool {
-        let (writer, Some(read)) = (self.before.body.blocks[block].insts[index as usize], read) else { return true };
-        let is_beside = || {
-            let (_, ty) = self.before.side.program.accessed(self.before.body, writer)?;
-            Some(self.terms.are_apart((self.memory.addresses[writer]?, self.before.side.program.types[ty].size), read))
+        let (writer, Some(read)) = (self.before.body.blocks[block].insts[index as usize], read) else {
+            return true;
         };
+        let is_beside =
+            || {
+                let (_, ty) = self.before.side.program.accessed(self.before.body, writer)?;
+                Some(self.terms.are_apart(
+                    (self.memory.addresses[writer]?, self.before.side.program.types[ty].size),
+                    read,
+                ))
+            };
         let cells = self.memory.cells.get(&read).filter(|cells| cells.len() <= 8);
-        cells.is_none_or(|cells| cells.iter().any(|cell| self.numbering.may_change(writer, cell))) && is_beside() != Some(true)
+        cells.is_none_or(|cells| cells.iter().any(|cell| self.numbering.may_change(writer, cell)))
+            && is_beside() != Some(true)
     }
 
     /// The search stops at the `anchor`, since before that the address means nothing.
     fn last_write(&mut self, read: Read, anchor: Option<Point>, mut at: Point) -> Point {
-        let counted = read.map(|read| (read.0, read.1, self.memory.cells.get(&read).map_or(0, SmallVec::len)));
+        let counted =
+            read.map(|read| (read.0, read.1, self.memory.cells.get(&read).map_or(0, SmallVec::len)));
         let mut passed = Vec::new();
         let found = loop {
             let floor = anchor.filter(|anchor| anchor.block == at.block);
             let writers = &self.memory.writers[at.block];
-            let mut earlier = writers[..writers.partition_point(|&it| it < at.index)].iter().rev().take_while(|&&it| floor.is_none_or(|floor| it >= floor.index));
+            let mut earlier = writers[..writers.partition_point(|&it| it < at.index)]
+                .iter()
+                .rev()
+                .take_while(|&&it| floor.is_none_or(|floor| it >= floor.index));
             if let Some(&index) = earlier.find(|&&index| self.may_change(at.block, index, read)) {
                 break Point { index: index + 1, ..at };
             }
@@ -174,7 +219,11 @@ impl Model<'_> {
                 break known;
             }
             passed.push(at.block);
-            match self.dominators.parent(at.block).filter(|&above| !self.changes_between(above, at.block, read)) {
+            match self
+                .dominators
+                .parent(at.block)
+                .filter(|&above| !self.changes_between(above, at.block, read))
+            {
                 Some(above) => at = self.end_of(above),
                 None => break Point { index: 0, ..at },
             }
@@ -185,11 +234,16 @@ impl Model<'_> {
 
     /// On some path from the end of a block's dominator to its start.
     fn changes_between(&self, above: Block, block: Block, read: Read) -> bool {
-        let (mut work, mut seen, mut steps) = (SmallVec::<[Block; 8]>::from_elem(block, 1), FxHashSet::default(), 0);
+        let (mut work, mut seen, mut steps) =
+            (SmallVec::<[Block; 8]>::from_elem(block, 1), FxHashSet::default(), 0);
         while let Some(next) = work.pop() {
-            for &from in self.cfg.predecessors(next).iter().filter(|&&from| from != above && seen.insert(from)) {
+            for &from in
+                self.cfg.predecessors(next).iter().filter(|&&from| from != above && seen.insert(from))
+            {
                 steps += 1 + self.memory.writers[from].len();
-                if steps > MAX_STEPS || self.memory.writers[from].iter().any(|&index| self.may_change(from, index, read)) {
+                if steps > MAX_STEPS
+                    || self.memory.writers[from].iter().any(|&index| self.may_change(from, index, read))
+                {
                     return true;
                 }
                 work.push(from);

@@ -97,20 +97,33 @@ struct Aligned {
 
 /// Every function with a body, and every other symbol that differs, in the order of the module before.
 pub fn validate([before, after]: [(Side, &PointsTo); 2], depth: Depth) -> Vec<Judged> {
-    let (facts, later) = rayon::join(|| Facts::new(before.0.program, before.1), || Facts::new(after.0.program, after.1));
+    let (facts, later) =
+        rayon::join(|| Facts::new(before.0.program, before.1), || Facts::new(after.0.program, after.1));
     let (before, after) = (before.0, after.0);
-    let (across, (effects, later_effects)) = rayon::join(|| Across::new(&facts, depth), || (Effects::new(&facts), Effects::new(&later)));
-    let known = Known { before, across, effects, functions: functions(before), later: (&later, later_effects) };
+    let (across, (effects, later_effects)) =
+        rayon::join(|| Across::new(&facts, depth), || (Effects::new(&facts), Effects::new(&later)));
+    let known =
+        Known { before, across, effects, functions: functions(before), later: (&later, later_effects) };
     let mut all = symbols(&known, after);
-    let pending = |it: &Judged| it.before.zip(it.after).filter(|_| it.changed && it.has_body && it.doubt.is_none());
-    let aligned: Vec<_> = all.par_iter().map(|it| pending(it).map(|(own, other)| align(&known, own, after.version(other)))).collect();
-    let kept = all.iter().zip(&aligned).filter_map(|(it, aligned)| Some((it.before?, &aligned.as_ref()?.as_ref().ok()?.kept)));
+    let pending =
+        |it: &Judged| it.before.zip(it.after).filter(|_| it.changed && it.has_body && it.doubt.is_none());
+    let aligned: Vec<_> = all
+        .par_iter()
+        .map(|it| pending(it).map(|(own, other)| align(&known, own, after.version(other))))
+        .collect();
+    let kept = all
+        .iter()
+        .zip(&aligned)
+        .filter_map(|(it, aligned)| Some((it.before?, &aligned.as_ref()?.as_ref().ok()?.kept)));
     let kept: FxHashMap<_, _> = kept.collect();
     let still_runs = |Site { function, inst }| kept.get(&function).is_none_or(|kept| kept.contains(&inst));
     let readers = Readers::new(before.program, facts.points_to, &still_runs);
     for (judged, aligned) in all.iter_mut().zip(&aligned) {
         let (Some(function), Some(aligned)) = (judged.before, aligned) else { continue };
-        let checked = aligned.as_ref().map_err(|&doubt| doubt).and_then(|it| it.exposures.iter().try_for_each(|it| it.check(&readers, function)));
+        let checked = aligned
+            .as_ref()
+            .map_err(|&doubt| doubt)
+            .and_then(|it| it.exposures.iter().try_for_each(|it| it.check(&readers, function)));
         judged.doubt = checked.err();
     }
     all
@@ -131,22 +144,52 @@ fn symbols(known: &Known, after: Side) -> Vec<Judged> {
         let ids = (known.functions.get(key).copied(), theirs.get(key).copied());
         let reason = match (own, other) {
             (Some(own), Some(other)) if own.own.shape == other.own.shape => {
-                let behaviour = || ids.1.filter(|&it| after.program.functions[it].body.is_some()).map(|it| known.later.1.of_function(it)).unwrap_or_default();
-                other.own.beyond(&own.own).find(|&it| !claims::keeps(behaviour, after.keys.text(it))).map(Reason::Claim)
+                let behaviour = || {
+                    ids.1
+                        .filter(|&it| after.program.functions[it].body.is_some())
+                        .map(|it| known.later.1.of_function(it))
+                        .unwrap_or_default()
+                };
+                other
+                    .own
+                    .beyond(&own.own)
+                    .find(|&it| !claims::keeps(behaviour, after.keys.text(it)))
+                    .map(Reason::Claim)
             }
             (Some(_), Some(_)) => Some(Reason::Header),
             // What is private and gone is not used any more, and what is new is not by anything that is proved.
-            (own, other) => own.or(other).filter(|it| it.is_offered).map(|_| if own.is_some() { Reason::Gone } else { Reason::New }),
+            (own, other) => own
+                .or(other)
+                .filter(|it| it.is_offered)
+                .map(|_| if own.is_some() { Reason::Gone } else { Reason::New }),
         };
-        let has_body = ids.0.map_or_else(|| ids.1.is_some_and(|it| after.program.functions[it].body.is_some()), |it| before.program.functions[it].body.is_some());
-        let changed = ids.0.map(|it| before.details.wholes[it]) != ids.1.map(|it| after.details.wholes[it]) || reason.is_some();
+        let has_body = ids.0.map_or_else(
+            || ids.1.is_some_and(|it| after.program.functions[it].body.is_some()),
+            |it| before.program.functions[it].body.is_some(),
+        );
+        let changed = ids.0.map(|it| before.details.wholes[it]) != ids.1.map(|it| after.details.wholes[it])
+            || reason.is_some();
         let name = own.or(other).map(|it| it.name.clone()).unwrap_or_default();
-        all.extend((has_body || reason.is_some()).then(|| Judged { name, before: ids.0, after: ids.1, has_body, changed, doubt: reason.map(doubt) }));
+        all.extend((has_body || reason.is_some()).then(|| Judged {
+            name,
+            before: ids.0,
+            after: ids.1,
+            has_body,
+            changed,
+            doubt: reason.map(doubt),
+        }));
     }
     all.sort_by_key(|it| (it.before.is_none(), it.before));
     if before.details.module != after.details.module {
         let name = "the target, the assembly or the flags of the module".into();
-        all.push(Judged { name, before: None, after: None, has_body: false, changed: true, doubt: Some(doubt(Reason::Header)) });
+        all.push(Judged {
+            name,
+            before: None,
+            after: None,
+            has_body: false,
+            changed: true,
+            doubt: Some(doubt(Reason::Header)),
+        });
     }
     all
 }
@@ -156,10 +199,14 @@ fn align<'a>(known: &'a Known, function: FuncId, after: side::Version<'a>) -> Re
     for _ in 0..MAX_ATTEMPTS {
         let earlier = lessons.clone();
         let mut aligner = Aligner::new(&mut model, after, &mut lessons);
-        let outcome = aligner.run().and_then(|()| aligner.check_scopes()).and_then(|()| aligner.check_jumps());
+        let outcome =
+            aligner.run().and_then(|()| aligner.check_scopes()).and_then(|()| aligner.check_jumps());
         let Aligner { traffic, guesses, has_choice_of_allocas, .. } = aligner;
         let Err(doubt) = outcome else {
-            return Ok(Aligned { kept: traffic.reads.iter().map(|it| it.original).collect(), exposures: model.exposures(&traffic) });
+            return Ok(Aligned {
+                kept: traffic.reads.iter().map(|it| it.original).collect(),
+                exposures: model.exposures(&traffic),
+            });
         };
         if lessons != earlier {
             // The attempt went by edges that it has since found dead, so its doubt may be its own fault.

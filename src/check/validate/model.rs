@@ -43,11 +43,30 @@ pub struct Model<'a> {
 impl<'a> Model<'a> {
     pub fn new(known: &'a Known, function: FuncId) -> Self {
         let (before, solution) = (known.before.version(function), known.across.solve(function));
-        let (cfg, dominators, terms, vals, memory, guards, computed, relied, branched, constants, dead_edges) = Default::default();
+        let (cfg, dominators, terms, vals, memory, guards, computed, relied, branched, constants, dead_edges) =
+            Default::default();
         let numbering = &known.across.loads(function).numbering;
-        let mut this = Self { known, before, numbering, cfg, dominators, terms, vals, memory, guards, computed, relied, branched, dependents: FxHashMap::default(), constants, dead_edges };
+        let mut this = Self {
+            known,
+            before,
+            numbering,
+            cfg,
+            dominators,
+            terms,
+            vals,
+            memory,
+            guards,
+            computed,
+            relied,
+            branched,
+            dependents: FxHashMap::default(),
+            constants,
+            dead_edges,
+        };
         let entry = solution.inflow(before.body.entry());
-        this.constants.extend(entry.value().into_iter().flat_map(|it| it.0.iter()).map(|(&param, &Bits(bits))| (param, bits)));
+        this.constants.extend(
+            entry.value().into_iter().flat_map(|it| it.0.iter()).map(|(&param, &Bits(bits))| (param, bits)),
+        );
         for &block in before.body.cfg.reverse_postorder() {
             let (found, last) = solution.known_in(block);
             this.constants.extend(found.into_iter().map(|(inst, Bits(bits))| (Value::Inst(inst), bits)));
@@ -84,7 +103,9 @@ impl<'a> Model<'a> {
     pub fn try_val(&mut self, value: Value) -> Option<Val> {
         match value {
             Value::Inst(inst) => self.vals[inst].clone(),
-            Value::Param(index) => Some(self.terms.make(Kind::Param(index), self.before.ty(value), &[]).into()),
+            Value::Param(index) => {
+                Some(self.terms.make(Kind::Param(index), self.before.ty(value), &[]).into())
+            }
             Value::Const(id) => Some(self.before.side.constant(&mut self.terms, id).into()),
         }
     }
@@ -99,10 +120,14 @@ impl<'a> Model<'a> {
 
     /// Whether a call only gives a value: `Some(true)` if that depends on memory.
     pub fn call_reads(&self, version: Version, inst: Inst) -> Option<bool> {
-        let attributes = self.before.side.program.functions[*self.known.functions.get(&version.callee(inst)?)?].attributes;
-        let is_plain = matches!(version.op(inst), Op::Call(call) if call.bundled.is_empty() && call.by_value.is_empty());
-        let has_value = version.ty(Value::Inst(inst)).size > 0 && !version.is_terminator(inst) && !version.body.coroutine;
-        (is_plain && has_value && attributes.reads_only && attributes.surely_returns).then_some(!attributes.reads_nothing)
+        let attributes =
+            self.before.side.program.functions[*self.known.functions.get(&version.callee(inst)?)?].attributes;
+        let is_plain =
+            matches!(version.op(inst), Op::Call(call) if call.bundled.is_empty() && call.by_value.is_empty());
+        let has_value =
+            version.ty(Value::Inst(inst)).size > 0 && !version.is_terminator(inst) && !version.body.coroutine;
+        (is_plain && has_value && attributes.reads_only && attributes.surely_returns)
+            .then_some(!attributes.reads_nothing)
     }
 
     /// Whether the other version must do the same at the same time, unless it can be shown not to matter.
@@ -128,7 +153,14 @@ impl<'a> Model<'a> {
         let (kind, args) = version.computation(&mut self.terms, inst, operands).unwrap_or_else(|| {
             let reads = self.call_reads(version, inst) == Some(true);
             let args: SmallVec<_> = operands.iter().map(|it| it.term).collect();
-            (if reads { Kind::Reads(shape, self.last_write_for(&args, at)) } else { Kind::Other(shape, 0) }, args)
+            (
+                if reads {
+                    Kind::Reads(shape, self.last_write_for(&args, at))
+                } else {
+                    Kind::Other(shape, 0)
+                },
+                args,
+            )
         });
         let (raw, term) = (self.terms.raw(kind, ty, &args), self.terms.make(kind, ty, &args));
         let claims = match operands {
@@ -141,14 +173,19 @@ impl<'a> Model<'a> {
     /// To lose claims is safe before, and to have an unknown one is after.
     pub fn claimed(&mut self, version: Version, term: Term, claims: impl IntoIterator<Item = Term>) -> Val {
         let is_after = !std::ptr::eq(version.body, self.before.body);
-        Val::with(term, claims, is_after.then(|| self.terms.raw(Kind::Claim(Key::default()), self.terms[term].ty, &[term])))
+        Val::with(
+            term,
+            claims,
+            is_after.then(|| self.terms.raw(Kind::Claim(Key::default()), self.terms[term].ty, &[term])),
+        )
     }
 
     pub fn with_flags(&mut self, version: Version, (val, raw): (Val, Term), flags: &[Key]) -> Val {
         if flags.is_empty() {
             return val;
         }
-        let own: SmallVec<[Term; 3]> = flags.iter().map(|&flag| self.terms.raw(Kind::Claim(flag), self.terms[raw].ty, &[raw])).collect();
+        let own: SmallVec<[Term; 3]> =
+            flags.iter().map(|&flag| self.terms.raw(Kind::Claim(flag), self.terms[raw].ty, &[raw])).collect();
         self.claimed(version, val.term, val.claims.iter().copied().chain(own))
     }
 
@@ -161,7 +198,12 @@ impl<'a> Model<'a> {
     fn build(&mut self) -> bool {
         let body = self.before.body;
         let live = |(block, data): (Block, &BlockData)| {
-            let successors = data.successors.iter().copied().filter(|&to| !self.dead_edges.contains(&(block, to))).collect();
+            let successors = data
+                .successors
+                .iter()
+                .copied()
+                .filter(|&to| !self.dead_edges.contains(&(block, to)))
+                .collect();
             BlockData { insts: Vec::new(), successors }
         };
         let cfg = Cfg::new(&body.blocks.iter().map(live).collect::<PrimaryMap<_, _>>());
@@ -193,7 +235,9 @@ impl<'a> Model<'a> {
     fn learn(&mut self, value: Value, term: Term) -> bool {
         let (context, ty) = (self.numbering.context(), self.terms[term].ty);
         let settled = match value {
-            Value::Inst(inst) if matches!(self.before.op(inst), Op::Load { access: Access::Plain, .. }) => context.settled(inst),
+            Value::Inst(inst) if matches!(self.before.op(inst), Op::Load { access: Access::Plain, .. }) => {
+                context.settled(inst)
+            }
             _ => None,
         };
         let literal = self.constants.get(&value).copied().or_else(|| self.by_range(value));
@@ -202,7 +246,8 @@ impl<'a> Model<'a> {
             Some(Replacement::Value(constant)) => self.val(constant).term,
             _ => return false,
         };
-        let is_open = self.terms.anchor(term).is_some() || self.terms.parts(term).iter().any(|&it| matches!(self.terms[it].kind, Kind::Param(_)));
+        let is_open = self.terms.anchor(term).is_some()
+            || self.terms.parts(term).iter().any(|&it| matches!(self.terms[it].kind, Kind::Param(_)));
         is_open && self.terms.known.insert(term, constant).is_none()
     }
 
@@ -218,8 +263,16 @@ impl<'a> Model<'a> {
         let (before, ty) = (self.before, self.before.ty(Value::Inst(inst)));
         match before.op(inst) {
             op if op.is_phi() => {
-                let all: Option<Vec<Val>> = self.cfg.predecessors(at.block).to_vec().into_iter().map(|from| self.incoming(inst, from)).collect();
-                all.and_then(|all| agreed(&all)).unwrap_or_else(|| self.terms.make(Kind::Phi(inst, Point { index: 0, ..at }), ty, &[]).into())
+                let all: Option<Vec<Val>> = self
+                    .cfg
+                    .predecessors(at.block)
+                    .to_vec()
+                    .into_iter()
+                    .map(|from| self.incoming(inst, from))
+                    .collect();
+                all.and_then(|all| agreed(&all)).unwrap_or_else(|| {
+                    self.terms.make(Kind::Phi(inst, Point { index: 0, ..at }), ty, &[]).into()
+                })
             }
             &Op::WriteLocal { value, .. } => self.val(value),
             &Op::ReadLocal { value: Some(definition), .. } => self.val(Value::Inst(definition)),
@@ -230,7 +283,8 @@ impl<'a> Model<'a> {
             }
             _ => {
                 self.note_access(inst);
-                let operands: SmallVec<[Val; 2]> = before.operands(inst).into_iter().map(|it| self.val(it)).collect();
+                let operands: SmallVec<[Val; 2]> =
+                    before.operands(inst).into_iter().map(|it| self.val(it)).collect();
                 let evaluated = self.evaluate(before, inst, &operands, at);
                 if before.described(inst).traps || matches!(before.op(inst), Op::Load { .. } | Op::Call(_)) {
                     self.computed.entry(evaluated.1).or_default().push(inst);
@@ -256,7 +310,11 @@ impl<'a> Model<'a> {
 /// The value that all are, with the claims that all have.
 pub fn agreed(all: &[Val]) -> Option<Val> {
     let (first, rest) = all.split_first()?;
-    let claims = first.claims.iter().copied().filter(|claim| rest.iter().all(|it| it.claims.binary_search(claim).is_ok()));
+    let claims = first
+        .claims
+        .iter()
+        .copied()
+        .filter(|claim| rest.iter().all(|it| it.claims.binary_search(claim).is_ok()));
     rest.iter().all(|it| it.term == first.term).then(|| Val::with(first.term, claims, None))
 }
 

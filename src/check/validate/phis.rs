@@ -27,7 +27,8 @@ impl Aligner<'_, '_> {
         }
         let join = join.expect("some path leads here");
         let is_loop = arrivals.len() < self.model.cfg.predecessors(block).len();
-        let (mut own, mut chosen): (Vec<Inst>, _) = (self.model.before.body.phis(block).collect(), Vec::new());
+        let (mut own, mut chosen): (Vec<Inst>, _) =
+            (self.model.before.body.phis(block).collect(), Vec::new());
         // Passes put their new phis first, and keep the order of the rest.
         for phi in self.after.body.phis(join).collect::<Vec<_>>().into_iter().rev() {
             chosen.push((phi, self.identify(phi, (block, is_loop), &arrivals, &mut own)));
@@ -35,7 +36,8 @@ impl Aligner<'_, '_> {
         for (phi, val) in &chosen {
             self.vals[*phi] = val.clone().map(|val| Val { term: self.model.terms.settled(val.term), ..val });
         }
-        self.joins.insert(block, (join, chosen.into_iter().filter_map(|(phi, val)| Some((phi, val?))).collect()));
+        self.joins
+            .insert(block, (join, chosen.into_iter().filter_map(|(phi, val)| Some((phi, val?))).collect()));
         Ok(join)
     }
 
@@ -50,7 +52,8 @@ impl Aligner<'_, '_> {
         for (phi, val) in chosen {
             let (expected, found) = (self.model.translate_val(&val, from, head), self.incoming(phi, theirs));
             let doubt = self.doubt(Reason::Operand, last);
-            let outcome = expected.map_or(Err(doubt), |it| self.require(&it, &found, At::on_edge(from, head), last));
+            let outcome =
+                expected.map_or(Err(doubt), |it| self.require(&it, &found, At::on_edge(from, head), last));
             if outcome.is_err() {
                 self.traffic.suspects.push(self.model.terms.settled(val.term));
                 self.traffic.failed_guess = Some((phi, val.term));
@@ -70,33 +73,60 @@ impl Aligner<'_, '_> {
     }
 
     /// `unused` are the block's phis before that none after has taken yet.
-    fn identify(&mut self, phi: Inst, (block, is_loop): (Block, bool), arrivals: &[Arrival], unused: &mut Vec<Inst>) -> Option<Val> {
+    fn identify(
+        &mut self,
+        phi: Inst,
+        (block, is_loop): (Block, bool),
+        arrivals: &[Arrival],
+        unused: &mut Vec<Inst>,
+    ) -> Option<Val> {
         let incoming: Vec<Val> = arrivals.iter().map(|&(_, theirs)| self.incoming(phi, theirs)).collect();
         let ty = self.after.ty(Value::Inst(phi));
         let is_same = incoming.iter().all(|it| it.term == incoming[0].term);
-        let same = is_same.then(|| self.model.claimed(self.after, incoming[0].term, incoming.iter().flat_map(|it| it.claims.iter().copied())));
+        let same = is_same.then(|| {
+            self.model.claimed(
+                self.after,
+                incoming[0].term,
+                incoming.iter().flat_map(|it| it.claims.iter().copied()),
+            )
+        });
         if !is_loop && same.is_some() {
             return same;
         }
-        let (before, start, outline) = (self.model.before, self.model.point(block, 0), outline(self.after, phi));
-        let mut phis: Vec<Inst> = before.body.phis(block).filter(|&it| before.ty(Value::Inst(it)) == ty).collect();
+        let (before, start, outline) =
+            (self.model.before, self.model.point(block, 0), outline(self.after, phi));
+        let mut phis: Vec<Inst> =
+            before.body.phis(block).filter(|&it| before.ty(Value::Inst(it)) == ty).collect();
         phis.reverse();
         phis.sort_by_key(|&it| (!unused.contains(&it), is_loop && self::outline(before, it) != outline));
-        let mut candidates: Vec<Val> = phis.iter().map(|&it| self.model.terms.raw(Kind::Phi(it, start), ty, &[]).into()).collect();
+        let mut candidates: Vec<Val> =
+            phis.iter().map(|&it| self.model.terms.raw(Kind::Phi(it, start), ty, &[]).into()).collect();
         let is_old = phis.first().is_some_and(|it| unused.contains(it));
-        let fits = |this: &mut Self, candidate: &Val, is_quick| {
+        let fits = |this: &mut Self, candidate: &Val, is_quick: bool| {
             let mut pairs = arrivals.iter().zip(&incoming);
             !this.lessons.refuted.contains(&(phi, candidate.term))
                 && pairs.all(|(&(from, _), found)| {
-                    let expected = this.model.translate(candidate.term, from, block).filter(|it| !is_quick || it.term == found.term);
+                    let expected = this
+                        .model
+                        .translate(candidate.term, from, block)
+                        .filter(|it| !is_quick || it.term == found.term);
                     let expected = expected.and_then(|_| this.model.translate_val(candidate, from, block));
                     expected.is_some_and(|it| this.model.prove(&it, found, At::on_edge(from, block)).is_ok())
                 })
         };
         let mut found = candidates.iter().position(|it| is_old && fits(self, it, true));
         if found.is_none() {
-            candidates.extend(self.model.dependents(block).into_iter().filter(|it| self.model.terms[it.term].ty == ty).take(MAX_CANDIDATES).chain(same));
-            found = [true, false].into_iter().find_map(|is_quick| candidates.iter().position(|it| fits(self, it, is_quick)));
+            candidates.extend(
+                self.model
+                    .dependents(block)
+                    .into_iter()
+                    .filter(|it| self.model.terms[it.term].ty == ty)
+                    .take(MAX_CANDIDATES)
+                    .chain(same),
+            );
+            found = [true, false]
+                .into_iter()
+                .find_map(|is_quick| candidates.iter().position(|it| fits(self, it, is_quick)));
         }
         unused.retain(|&it| phis.get(found.unwrap_or(usize::MAX)) != Some(&it));
         let val = candidates.swap_remove(found?);
@@ -113,9 +143,14 @@ fn outline(version: super::side::Version, phi: Inst) -> Vec<Key> {
         Value::Inst(inst) if version.body.is_real(inst) && !version.op(inst).is_phi() => Some(inst),
         _ => None,
     };
-    let constants = |inst| version.operands(inst).into_iter().filter_map(|it| if let Value::Const(id) = it { Some(version.side.details.constants[id]) } else { None });
+    let constants = |inst| {
+        version.operands(inst).into_iter().filter_map(|it| {
+            if let Value::Const(id) = it { Some(version.side.details.constants[id]) } else { None }
+        })
+    };
     let made = version.op(phi).incoming().filter_map(|(_, value)| shape(value?));
-    let mut keys: Vec<Key> = made.flat_map(|inst| constants(inst).chain([version.described(inst).shape])).collect();
+    let mut keys: Vec<Key> =
+        made.flat_map(|inst| constants(inst).chain([version.described(inst).shape])).collect();
     keys.sort_unstable();
     keys.dedup();
     keys
@@ -125,15 +160,27 @@ impl super::model::Model<'_> {
     /// The loads and computations that depend on the way into a block, also as later blocks see them.
     fn dependents(&mut self, block: Block) -> Vec<Val> {
         if self.dependents.is_empty() {
-            let (mut seen, mut budget) = (rustc_hash::FxHashSet::<Term>::default(), 2000 + 20 * self.before.body.insts.len());
+            let (mut seen, mut budget) =
+                (rustc_hash::FxHashSet::<Term>::default(), 2000 + 20 * self.before.body.insts.len());
             let mut work: std::collections::VecDeque<Val> = self.vals.values().flatten().cloned().collect();
             while let Some(val) = work.pop_front() {
                 let anchor = self.terms.anchor(val.term).filter(|it| it.index == 0 && it.rank > 0);
-                let Some(anchor) = anchor.filter(|_| !matches!(self.terms[val.term].kind, Kind::Phi(..)) && seen.insert(val.term)) else { continue };
+                let Some(anchor) = anchor
+                    .filter(|_| !matches!(self.terms[val.term].kind, Kind::Phi(..)) && seen.insert(val.term))
+                else {
+                    continue;
+                };
                 let entering = self.cfg.predecessors(anchor.block).to_vec();
-                if matches!(self.terms[val.term].kind, Kind::Load(_)) || self.terms[val.term].args.iter().all(|&it| self.terms[it].args.len() <= 1) {
+                if matches!(self.terms[val.term].kind, Kind::Load(_))
+                    || self.terms[val.term].args.iter().all(|&it| self.terms[it].args.len() <= 1)
+                {
                     budget = budget.saturating_sub(entering.len());
-                    work.extend(entering.into_iter().filter(|_| budget > 0).filter_map(|from| self.translate_val(&val, from, anchor.block)));
+                    work.extend(
+                        entering
+                            .into_iter()
+                            .filter(|_| budget > 0)
+                            .filter_map(|from| self.translate_val(&val, from, anchor.block)),
+                    );
                 }
                 self.dependents.entry(anchor.block).or_default().push(val);
             }

@@ -67,28 +67,48 @@ impl Model<'_> {
         let successors = &before.body.blocks[block].successors;
         let is_only_way = |to: Block| successors.iter().filter(|&&it| it == to).count() == 1;
         let cases: Vec<(Block, Term)> = match before.op(before.body.terminator(block)) {
-            Op::Switch { cases, .. } => successors[1..].iter().zip(cases).map(|(&to, &it)| (to, before.side.constant(&mut self.terms, it))).collect(),
-            _ => successors.iter().zip([1, 0]).map(|(&to, bits)| (to, self.terms.literal(ty, bits))).collect(),
+            Op::Switch { cases, .. } => successors[1..]
+                .iter()
+                .zip(cases)
+                .map(|(&to, &it)| (to, before.side.constant(&mut self.terms, it)))
+                .collect(),
+            _ => {
+                successors.iter().zip([1, 0]).map(|(&to, bits)| (to, self.terms.literal(ty, bits))).collect()
+            }
         };
         let is_small = cases.len() <= 256;
-        cases.into_iter().filter(|&(to, _)| is_small && is_only_way(to)).for_each(|(to, value)| self.note_equal((block, to), term, value, 3));
+        cases
+            .into_iter()
+            .filter(|&(to, _)| is_small && is_only_way(to))
+            .for_each(|(to, value)| self.note_equal((block, to), term, value, 3));
     }
 
     fn note_equal(&mut self, edge: (Block, Block), term: Term, value: Term, depth: u32) {
         self.guards.0.entry(term).or_default().push((edge.0, edge.1, value));
-        let (Node { kind, ty, args }, Some(bits), 1..) = (self.terms[term].clone(), self.terms.bits(value), depth) else { return };
+        let (Node { kind, ty, args }, Some(bits), 1..) =
+            (self.terms[term].clone(), self.terms.bits(value), depth)
+        else {
+            return;
+        };
         match kind {
             Kind::Compare(Predicate { relations, .. }) => {
                 let (opposite, other) = (self.terms.negated(term), self.terms.literal(ty, bits ^ 1));
                 opposite.into_iter().for_each(|it| self.note_equal(edge, it, other, 0));
                 // Equal addresses need not be one pointer, unless that is null.
-                let can_swap = matches!(self.terms[args[0]].ty.kind, TypeKind::Int(_)) || (opposite.is_some() && self.terms.bits(args[1]) == Some(0));
+                let can_swap = matches!(self.terms[args[0]].ty.kind, TypeKind::Int(_))
+                    || (opposite.is_some() && self.terms.bits(args[1]) == Some(0));
                 if can_swap && relations == if bits == 1 { EQUAL } else { UNEQUAL } {
-                    let (from, to) = if self.terms.bits(args[1]).is_some() { (args[0], args[1]) } else { (args[1], args[0]) };
+                    let (from, to) = if self.terms.bits(args[1]).is_some() {
+                        (args[0], args[1])
+                    } else {
+                        (args[1], args[0])
+                    };
                     self.note_equal(edge, from, to, depth - 1);
                 }
             }
-            Kind::Binary(op @ (BinaryOp::And | BinaryOp::Or)) if ty.kind == TypeKind::Int(1) && (op == BinaryOp::And) == (bits == 1) => {
+            Kind::Binary(op @ (BinaryOp::And | BinaryOp::Or))
+                if ty.kind == TypeKind::Int(1) && (op == BinaryOp::And) == (bits == 1) =>
+            {
                 args.iter().for_each(|&arg| self.note_equal(edge, arg, value, depth - 1));
             }
             Kind::Binary(BinaryOp::Xor) if self.terms.bits(args[1]).is_some() => {
@@ -101,7 +121,8 @@ impl Model<'_> {
 
     fn guarded(&self, term: Term, at: At) -> Option<Term> {
         let holds = |&&(from, to, _): &&(Block, Block, Term)| {
-            (at.block, at.toward) == (from, Some(to)) || (self.cfg.predecessors(to) == [from] && self.dominators.dominates(to, at.block))
+            (at.block, at.toward) == (from, Some(to))
+                || (self.cfg.predecessors(to) == [from] && self.dominators.dominates(to, at.block))
         };
         Some(self.guards.0.get(&term)?.iter().rev().take(64).find(holds)?.2)
     }
@@ -134,8 +155,10 @@ impl Model<'_> {
         }
         *budget = budget.checked_sub(1)?;
         let Node { kind, ty, args } = self.terms[term].clone();
-        let vals: Vec<Val> = args.iter().map(|&arg| self.translated(arg, from, start, budget)).collect::<Option<_>>()?;
-        let (args, end): (SmallVec<[Term; 2]>, _) = (vals.iter().map(|it| it.term).collect(), self.end_of(from));
+        let vals: Vec<Val> =
+            args.iter().map(|&arg| self.translated(arg, from, start, budget)).collect::<Option<_>>()?;
+        let (args, end): (SmallVec<[Term; 2]>, _) =
+            (vals.iter().map(|it| it.term).collect(), self.end_of(from));
         let term = match kind {
             Kind::Phi(phi, _) => return self.incoming(phi, from),
             Kind::Load(_) => return Some(self.load(args[0], ty, end)),
@@ -146,9 +169,15 @@ impl Model<'_> {
             // A claim is of the operation as it was written.
             Kind::Claim(_) => {
                 let inner = self.terms[self.terms[term].args[0]].clone();
-                let parts = inner.args.iter().map(|&it| Some(self.translated(it, from, start, budget)?.term)).collect::<Option<Vec<_>>>()?;
-                let is_operation = !inner.args.is_empty() && !matches!(inner.kind, Kind::Load(_) | Kind::Reads(..));
-                let subject = if is_operation { self.terms.raw(inner.kind, inner.ty, &parts) } else { args[0] };
+                let parts = inner
+                    .args
+                    .iter()
+                    .map(|&it| Some(self.translated(it, from, start, budget)?.term))
+                    .collect::<Option<Vec<_>>>()?;
+                let is_operation =
+                    !inner.args.is_empty() && !matches!(inner.kind, Kind::Load(_) | Kind::Reads(..));
+                let subject =
+                    if is_operation { self.terms.raw(inner.kind, inner.ty, &parts) } else { args[0] };
                 self.terms.raw(kind, ty, &[subject])
             }
             _ => self.terms.make(kind, ty, &args),
@@ -159,7 +188,8 @@ impl Model<'_> {
     /// The same for a value of the function before, which may lose claims on the way.
     pub fn translate_val(&mut self, val: &Val, from: Block, to: Block) -> Option<Val> {
         let own = self.translate(val.term, from, to)?;
-        let claims: Vec<Term> = val.claims.iter().take(64).filter_map(|&it| Some(self.translate(it, from, to)?.term)).collect();
+        let claims: Vec<Term> =
+            val.claims.iter().take(64).filter_map(|&it| Some(self.translate(it, from, to)?.term)).collect();
         Some(Val::with(own.term, claims.into_iter().chain(own.claims.iter().copied()), None))
     }
 
@@ -172,11 +202,20 @@ impl Model<'_> {
         }
         for &claim in after.claims.iter().filter(|claim| before.claims.binary_search(claim).is_err()) {
             let kind @ Kind::Claim(flag) = self.terms[claim].kind else { continue };
-            let alike: Vec<Term> = before.claims.iter().copied().filter(|&it| self.terms[it].kind == kind).collect();
+            let alike: Vec<Term> =
+                before.claims.iter().copied().filter(|&it| self.terms[it].kind == kind).collect();
             if self.is_established(claim, at) {
                 continue;
             }
-            let is_same = |&own: &Term| self.same_operation(self.terms[own].args[0], self.terms[claim].args[0], at, 0, &mut Proof { assumed: proof.assumed.clone(), budget: proof.budget / 8 });
+            let is_same = |&own: &Term| {
+                self.same_operation(
+                    self.terms[own].args[0],
+                    self.terms[claim].args[0],
+                    at,
+                    0,
+                    &mut Proof { assumed: proof.assumed.clone(), budget: proof.budget / 8 },
+                )
+            };
             if !alike.iter().rev().take(16).any(is_same) {
                 return Err(Gap::Claim(flag));
             }
@@ -185,7 +224,9 @@ impl Model<'_> {
     }
 
     fn equal(&mut self, before: Term, after: Term, at: At, depth: u32, proof: &mut Proof) -> bool {
-        let is_free = |kind| kind == Kind::Poison || (kind == Kind::Undefined && self.terms[after].kind != Kind::Poison);
+        let is_free = |kind| {
+            kind == Kind::Poison || (kind == Kind::Undefined && self.terms[after].kind != Kind::Poison)
+        };
         if before == after || is_free(self.terms[before].kind) {
             return true;
         }
@@ -201,24 +242,34 @@ impl Model<'_> {
     fn same_operation(&mut self, before: Term, after: Term, at: At, depth: u32, proof: &mut Proof) -> bool {
         use BinaryOp::{Add, And, Mul, Or, Xor};
         let (a, b) = (self.terms[before].clone(), self.terms[after].clone());
-        let commutes = matches!(a.kind, Kind::Binary(Add | Mul | And | Or | Xor) | Kind::Compare(Predicate { relations: EQUAL | UNEQUAL, .. }));
+        let commutes = matches!(
+            a.kind,
+            Kind::Binary(Add | Mul | And | Or | Xor)
+                | Kind::Compare(Predicate { relations: EQUAL | UNEQUAL, .. })
+        );
         let mut all = |pairs: &mut dyn Iterator<Item = (&Term, &Term)>| {
             let pairs: SmallVec<[_; 2]> = pairs.collect();
             pairs.into_iter().all(|(&x, &y)| self.equal(x, y, at, depth + 1, proof))
         };
         (a.kind, a.ty, a.args.len()) == (b.kind, b.ty, b.args.len())
-            && (all(&mut a.args.iter().zip(&b.args)) || (commutes && all(&mut a.args.iter().zip(b.args.iter().rev()))))
+            && (all(&mut a.args.iter().zip(&b.args))
+                || (commutes && all(&mut a.args.iter().zip(b.args.iter().rev()))))
     }
 
     fn by_cases(&mut self, before: Term, after: Term, proof: &mut Proof) -> bool {
         let latest = self.terms.anchor(before).max(self.terms.anchor(after));
-        let Some(Point { block, .. }) = latest.filter(|it| it.index == 0 && it.rank > 0) else { return false };
+        let Some(Point { block, .. }) = latest.filter(|it| it.index == 0 && it.rank > 0) else {
+            return false;
+        };
         if !proof.assumed.insert((before, after)) {
             return true;
         }
         let holds = self.cfg.predecessors(block).to_vec().into_iter().all(|from| {
             let both = self.translate(before, from, block).zip(self.translate(after, from, block));
-            both.is_some_and(|(before, after)| proof.assumed.len() < 32 && self.refines(&before, &after, At::on_edge(from, block), proof).is_ok())
+            both.is_some_and(|(before, after)| {
+                proof.assumed.len() < 32
+                    && self.refines(&before, &after, At::on_edge(from, block), proof).is_ok()
+            })
         });
         proof.assumed.remove(&(before, after));
         holds
@@ -226,6 +277,8 @@ impl Model<'_> {
 
     /// Whether the function before would be undefined by now, were the claim false.
     fn is_established(&self, claim: Term, at: At) -> bool {
-        self.relied.get(&claim).is_some_and(|blocks| blocks.iter().any(|&it| self.dominators.strictly_dominates(it, at.block)))
+        self.relied
+            .get(&claim)
+            .is_some_and(|blocks| blocks.iter().any(|&it| self.dominators.strictly_dominates(it, at.block)))
     }
 }

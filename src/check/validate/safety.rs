@@ -33,13 +33,24 @@ impl Aligner<'_, '_> {
         let val = match *after.op(inst) {
             Op::WriteLocal { value, .. } => self.val(value),
             Op::ReadLocal { value: Some(definition), .. } => self.val(Value::Inst(definition)),
-            Op::ReadLocal { .. } => self.model.terms.raw(Kind::Undefined, after.ty(Value::Inst(inst)), &[]).into(),
+            Op::ReadLocal { .. } => {
+                self.model.terms.raw(Kind::Undefined, after.ty(Value::Inst(inst)), &[]).into()
+            }
             _ if after.is_bookkeeping(inst) => return Ok(()),
             _ => {
-                let operands: SmallVec<[Val; 2]> = after.operands(inst).into_iter().map(|it| self.val(it)).collect();
-                let evaluated = self.as_signed(inst, &operands).unwrap_or_else(|| self.model.evaluate(after, inst, &operands, place.point));
+                let operands: SmallVec<[Val; 2]> =
+                    after.operands(inst).into_iter().map(|it| self.val(it)).collect();
+                let evaluated = self
+                    .as_signed(inst, &operands)
+                    .unwrap_or_else(|| self.model.evaluate(after, inst, &operands, place.point));
                 self.justify(inst, &operands, evaluated.1, place)?;
-                let flags: SmallVec<[Key; 3]> = after.described(inst).poison.iter().copied().filter(|&it| !self.always_holds(inst, it)).collect();
+                let flags: SmallVec<[Key; 3]> = after
+                    .described(inst)
+                    .poison
+                    .iter()
+                    .copied()
+                    .filter(|&it| !self.always_holds(inst, it))
+                    .collect();
                 self.model.with_flags(after, evaluated, &flags)
             }
         };
@@ -56,32 +67,49 @@ impl Aligner<'_, '_> {
             Op::Binary { op: BinaryOp::LShr, .. } => (Kind::Binary(BinaryOp::AShr), 1),
             Op::Binary { op: BinaryOp::UDiv, .. } => (Kind::Binary(BinaryOp::SDiv), 2),
             Op::Binary { op: BinaryOp::URem, .. } => (Kind::Binary(BinaryOp::SRem), 2),
-            Op::Compare { predicate, .. } if !predicate.signed => (Kind::Compare(Predicate { signed: true, ..predicate }), 2),
+            Op::Compare { predicate, .. } if !predicate.signed => {
+                (Kind::Compare(Predicate { signed: true, ..predicate }), 2)
+            }
             _ => return None,
         };
         let args: SmallVec<[Term; 2]> = operands.iter().map(|it| it.term).collect();
-        let (ranges, block) = (Ranges { program: after.side.program, body: after.body }, after.body.insts[inst].block);
-        let is_natural = |&it: &Value| matches!(after.ty(it).kind, TypeKind::Int(..=64)) && *ranges.of(it, block).start() >= 0;
-        (self.model.terms.has(signed, ty, &args) && after.operands(inst)[..count].iter().all(is_natural)).then_some(())?;
+        let (ranges, block) =
+            (Ranges { program: after.side.program, body: after.body }, after.body.insts[inst].block);
+        let is_natural = |&it: &Value| {
+            matches!(after.ty(it).kind, TypeKind::Int(..=64)) && *ranges.of(it, block).start() >= 0
+        };
+        (self.model.terms.has(signed, ty, &args) && after.operands(inst)[..count].iter().all(is_natural))
+            .then_some(())?;
         let (raw, term) = (self.model.terms.raw(signed, ty, &args), self.model.terms.make(signed, ty, &args));
         Some((self.model.claimed(after, term, operands.iter().flat_map(|it| it.claims.iter().copied())), raw))
     }
 
     fn justify(&mut self, twin: Inst, operands: &[Val], raw: Term, place: Place) -> Outcome {
         let (after, is_load) = (self.after, matches!(self.after.op(twin), Op::Load { .. }));
-        let (described, reads) = (after.described(twin), is_load || self.model.call_reads(after, twin) == Some(true));
+        let (described, reads) =
+            (after.described(twin), is_load || self.model.call_reads(after, twin) == Some(true));
         if !(described.traps || reads || !described.promises.is_empty()) {
             return Ok(());
         }
         let search = |this: &mut Self, is_quick| {
-            let mut search = Search { twin, operands, at: place.at, is_quick, budget: BUDGET, edges: Vec::new(), found: SmallVec::new() };
+            let mut search = Search {
+                twin,
+                operands,
+                at: place.at,
+                is_quick,
+                budget: BUDGET,
+                edges: Vec::new(),
+                found: SmallVec::new(),
+            };
             let is_found = match place.at.toward {
                 Some(to) => this.follows_edge(&mut search, place.at.block, to),
                 None => this.follows(&mut search, place.point),
             };
             is_found.then_some(search.found)
         };
-        let originals = search(self, true).or_else(|| search(self, false)).or_else(|| self.earlier(twin, operands, raw, place));
+        let originals = search(self, true)
+            .or_else(|| search(self, false))
+            .or_else(|| self.earlier(twin, operands, raw, place));
         let Some(originals) = originals else {
             self.traffic.suspects = operands.iter().flat_map(|it| self.model.terms.parts(it.term)).collect();
             return Err(self.unjustified(twin, operands, place));
@@ -95,10 +123,28 @@ impl Aligner<'_, '_> {
     }
 
     /// One before that has run already with the same result; or for a load that cannot trap, any of the same bytes.
-    fn earlier(&mut self, twin: Inst, operands: &[Val], raw: Term, place: Place) -> Option<SmallVec<[Inst; 1]>> {
+    fn earlier(
+        &mut self,
+        twin: Inst,
+        operands: &[Val],
+        raw: Term,
+        place: Place,
+    ) -> Option<SmallVec<[Inst; 1]>> {
         let is_safe = !self.after.described(twin).traps;
-        let candidates: Vec<Inst> = if is_safe { self.model.before.body.insts.keys().collect() } else { self.model.computed.get(&raw)?.to_vec() };
-        let mut search = Search { twin, operands, at: place.at, is_quick: true, budget: 0, edges: Vec::new(), found: SmallVec::new() };
+        let candidates: Vec<Inst> = if is_safe {
+            self.model.before.body.insts.keys().collect()
+        } else {
+            self.model.computed.get(&raw)?.to_vec()
+        };
+        let mut search = Search {
+            twin,
+            operands,
+            at: place.at,
+            is_quick: true,
+            budget: 0,
+            edges: Vec::new(),
+            found: SmallVec::new(),
+        };
         let found = candidates.into_iter().find(|&inst| {
             let has_run = || {
                 let point = self.model.point_before(inst);
@@ -118,7 +164,9 @@ impl Aligner<'_, '_> {
                 return true;
             }
             search.budget = search.budget.saturating_sub(1);
-            if search.budget == 0 || !self.model.known.effects.passes(Site { function: before.function, inst }) {
+            if search.budget == 0
+                || !self.model.known.effects.passes(Site { function: before.function, inst })
+            {
                 return false;
             }
         }
@@ -131,7 +179,9 @@ impl Aligner<'_, '_> {
         let goes_on = search.edges.is_empty() || self.model.cfg.rank(to) > self.model.cfg.rank(from);
         let is_join = self.model.cfg.predecessors(to).len() > 1;
         search.edges.push((from, to));
-        let is_found = goes_on && search.edges.len() <= if is_join { MAX_EDGES } else { 8 * MAX_EDGES } && self.follows(search, self.model.point(to, 0));
+        let is_found = goes_on
+            && search.edges.len() <= if is_join { MAX_EDGES } else { 8 * MAX_EDGES }
+            && self.follows(search, self.model.point(to, 0));
         search.edges.pop();
         is_found
     }
@@ -140,24 +190,44 @@ impl Aligner<'_, '_> {
     fn answers_for(&mut self, search: &mut Search, inst: Inst) -> bool {
         let (before, twin) = (self.model.before, search.twin);
         let is_division = |op: &Op| matches!(op, Op::Binary { op: BinaryOp::SDiv | BinaryOp::SRem, .. });
-        let is_alike = before.body.is_real(inst) && !before.is_bookkeeping(inst)
-            && (before.described(inst).shape == self.after.described(twin).shape || (is_division(before.op(inst)) && matches!(self.after.op(twin), Op::Binary { op: BinaryOp::UDiv | BinaryOp::URem, .. })));
+        let is_alike = before.body.is_real(inst)
+            && !before.is_bookkeeping(inst)
+            && (before.described(inst).shape == self.after.described(twin).shape
+                || (is_division(before.op(inst))
+                    && matches!(
+                        self.after.op(twin),
+                        Op::Binary { op: BinaryOp::UDiv | BinaryOp::URem, .. }
+                    )));
         let matches = |(operand, found): (Value, &Val)| {
             let mut expected = Some(self.model.val(operand));
             for &(from, to) in search.edges.iter().rev() {
                 expected = expected.and_then(|it| self.model.translate_val(&it, from, to));
             }
-            expected.is_some_and(|it| (!search.is_quick || it.term == found.term) && self.model.prove(&it, found, search.at).is_ok())
+            expected.is_some_and(|it| {
+                (!search.is_quick || it.term == found.term) && self.model.prove(&it, found, search.at).is_ok()
+            })
         };
-        is_alike && before.operands(inst).into_iter().zip(search.operands).all(matches) && self.check_promises(inst, twin).is_ok()
+        is_alike
+            && before.operands(inst).into_iter().zip(search.operands).all(matches)
+            && self.check_promises(inst, twin).is_ok()
     }
 
     fn unjustified(&mut self, twin: Inst, operands: &[Val], place: Place) -> Doubt {
         let before = self.model.before;
         let rest = &before.body.blocks[place.point.block].insts[place.point.index as usize..];
         // The likeliest original is the next of its kind, and it tells more to say how the two differ.
-        for &inst in rest.iter().filter(|&&it| before.body.is_real(it) && before.described(it).shape == self.after.described(twin).shape).collect::<Vec<_>>() {
-            let is_same = before.operands(inst).into_iter().zip(operands).all(|(it, found)| self.model.val(it).term == found.term);
+        for &inst in rest
+            .iter()
+            .filter(|&&it| {
+                before.body.is_real(it) && before.described(it).shape == self.after.described(twin).shape
+            })
+            .collect::<Vec<_>>()
+        {
+            let is_same = before
+                .operands(inst)
+                .into_iter()
+                .zip(operands)
+                .all(|(it, found)| self.model.val(it).term == found.term);
             if is_same && let Err(doubt) = self.check_promises(inst, twin) {
                 return doubt;
             }
@@ -167,9 +237,16 @@ impl Aligner<'_, '_> {
 
     /// A load that the term rests on, that has no counterpart so far, and whose value a write may have changed.
     pub fn removed_load_in(&self, term: Term) -> Option<Blocked> {
-        let (parts, blocked) = (self.model.terms.parts(term), &self.model.known.across.loads(self.model.before.function).blocked);
+        let (parts, blocked) = (
+            self.model.terms.parts(term),
+            &self.model.known.across.loads(self.model.before.function).blocked,
+        );
         let is_kept = |load| self.traffic.reads.iter().any(|read| read.original == load);
-        let rests_on = |it: &&Blocked| self.model.vals[it.load].as_ref().is_some_and(|val| parts.contains(&val.term) && self.model.terms.bits(val.term).is_none());
+        let rests_on = |it: &&Blocked| {
+            self.model.vals[it.load]
+                .as_ref()
+                .is_some_and(|val| parts.contains(&val.term) && self.model.terms.bits(val.term).is_none())
+        };
         blocked.iter().filter(rests_on).find(|it| !is_kept(it.load)).copied()
     }
 }

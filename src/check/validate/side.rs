@@ -85,9 +85,16 @@ impl<'a> Version<'a> {
     }
 
     /// The node of an instruction that is a function of its operands alone.
-    pub fn computation(&self, terms: &mut Terms, inst: Inst, operands: &[Val]) -> Option<(Kind, SmallVec<[Term; 4]>)> {
-        let (shape, mut args): (_, SmallVec<_>) = (self.described(inst).shape, operands.iter().map(|it| it.term).collect());
-        let is_scalar = self.ty(Value::Inst(inst)).kind != TypeKind::Other && args.iter().all(|&it| terms[it].ty.kind != TypeKind::Other);
+    pub fn computation(
+        &self,
+        terms: &mut Terms,
+        inst: Inst,
+        operands: &[Val],
+    ) -> Option<(Kind, SmallVec<[Term; 4]>)> {
+        let (shape, mut args): (_, SmallVec<_>) =
+            (self.described(inst).shape, operands.iter().map(|it| it.term).collect());
+        let is_scalar = self.ty(Value::Inst(inst)).kind != TypeKind::Other
+            && args.iter().all(|&it| terms[it].ty.kind != TypeKind::Other);
         let kind = match *self.op(inst) {
             // Each `freeze` may choose its own value.
             Op::Cast { op: CastOp::Freeze, .. } => return None,
@@ -100,9 +107,19 @@ impl<'a> Version<'a> {
             Op::Binary { op, .. } if is_scalar => Kind::Binary(op),
             Op::Compare { predicate, .. } if is_scalar => Kind::Compare(predicate),
             Op::Cast { op, .. } if is_scalar => Kind::Cast(op),
-            Op::Select { .. } if is_scalar && !matches!(self.ty(Value::Inst(inst)).kind, TypeKind::Float32 | TypeKind::Float64) => Kind::Select,
+            Op::Select { .. }
+                if is_scalar
+                    && !matches!(self.ty(Value::Inst(inst)).kind, TypeKind::Float32 | TypeKind::Float64) =>
+            {
+                Kind::Select
+            }
             Op::Extract { offset, .. } | Op::Insert { offset, .. } => Kind::Other(shape, offset),
-            Op::Binary { .. } | Op::Compare { .. } | Op::Cast { .. } | Op::Select { .. } | Op::Mix { .. } | Op::Compute(_) => Kind::Other(shape, 0),
+            Op::Binary { .. }
+            | Op::Compare { .. }
+            | Op::Cast { .. }
+            | Op::Select { .. }
+            | Op::Mix { .. }
+            | Op::Compute(_) => Kind::Other(shape, 0),
             _ => return None,
         };
         Some((kind, args))

@@ -32,7 +32,9 @@ impl Terms {
         for &term in scaled {
             let Node { kind: Kind::Scaled(scale), args: ref index, .. } = self[term] else { continue };
             match (self.bits(index[0]), self[index[0]].ty.kind) {
-                (Some(bits), TypeKind::Int(width)) => distance = distance.wrapping_add((sign_extend(bits, width) as i64).wrapping_mul(scale)),
+                (Some(bits), TypeKind::Int(width)) => {
+                    distance = distance.wrapping_add((sign_extend(bits, width) as i64).wrapping_mul(scale))
+                }
                 _ => args.extend((scale != 0).then_some(term)),
             }
         }
@@ -41,7 +43,8 @@ impl Terms {
     }
 
     fn select(&mut self, condition: Term, yes: Term, no: Term) -> Option<Term> {
-        let is_condition = self[yes].ty == self[condition].ty && (self.bits(yes), self.bits(no)) == (Some(1), Some(0));
+        let is_condition =
+            self[yes].ty == self[condition].ty && (self.bits(yes), self.bits(no)) == (Some(1), Some(0));
         let chosen = self.bits(condition).map(|bits| if bits == 0 { no } else { yes });
         chosen.or((yes == no).then_some(yes)).or(is_condition.then_some(condition))
     }
@@ -64,24 +67,36 @@ impl Terms {
         let (ones, inner) = (truncate(u128::MAX, width), self[left].clone());
         let inner_literal = inner.args.get(1).and_then(|&it| self.bits(it));
         match (op, a.map(|it| it.0), b.map(|it| it.0)) {
-            (Add | Sub | Or | Xor | Shl | LShr | AShr, _, Some(0)) | (Mul | UDiv | SDiv, _, Some(1)) => Some(left),
-            (Shl | LShr | AShr | UDiv | SDiv | URem | SRem, Some(0), _) | (URem | SRem, _, Some(1)) => Some(self.literal(ty, 0)),
+            (Add | Sub | Or | Xor | Shl | LShr | AShr, _, Some(0)) | (Mul | UDiv | SDiv, _, Some(1)) => {
+                Some(left)
+            }
+            (Shl | LShr | AShr | UDiv | SDiv | URem | SRem, Some(0), _) | (URem | SRem, _, Some(1)) => {
+                Some(self.literal(ty, 0))
+            }
             (And | Or, ..) if left == right => Some(left),
             (Sub | Xor, ..) if left == right => Some(self.literal(ty, 0)),
             (And, _, Some(mask)) if self.may_be_set(left, 3) & !mask & ones == 0 => Some(left),
             (And, _, Some(mask)) if self.may_be_set(left, 3) & mask == 0 => Some(self.literal(ty, 0)),
-            (LShr | AShr, _, Some(by)) if by < width.into() && self.may_be_set(left, 3) >> by == 0 => Some(self.literal(ty, 0)),
+            (LShr | AShr, _, Some(by)) if by < width.into() && self.may_be_set(left, 3) >> by == 0 => {
+                Some(self.literal(ty, 0))
+            }
             (Sub, _, Some(bits)) => {
                 let negated = self.literal(ty, truncate(bits.wrapping_neg(), width));
                 Some(self.make(Kind::Binary(Add), ty, &[left, negated]))
             }
-            (Add | Xor | And | Or, _, Some(_)) if inner.kind == Kind::Binary(op) && inner_literal.is_some() => {
+            (Add | Xor | And | Or, _, Some(_))
+                if inner.kind == Kind::Binary(op) && inner_literal.is_some() =>
+            {
                 let both = self.make(Kind::Binary(op), ty, &[inner.args[1], right]);
                 Some(self.make(Kind::Binary(op), ty, &[inner.args[0], both]))
             }
             (Xor, _, Some(1)) if width == 1 => self.negated(left),
-            (Sub, ..) if inner.kind == Kind::Binary(Add) && inner.args.contains(&right) => Some(inner.args[usize::from(inner.args[0] == right)]),
-            (Add, ..) => [(left, right), (right, left)].into_iter().find_map(|(a, b)| (self[a].kind == Kind::Binary(Sub) && self[a].args[1] == b).then(|| self[a].args[0])),
+            (Sub, ..) if inner.kind == Kind::Binary(Add) && inner.args.contains(&right) => {
+                Some(inner.args[usize::from(inner.args[0] == right)])
+            }
+            (Add, ..) => [(left, right), (right, left)].into_iter().find_map(|(a, b)| {
+                (self[a].kind == Kind::Binary(Sub) && self[a].args[1] == b).then(|| self[a].args[0])
+            }),
             _ => None,
         }
     }
@@ -90,7 +105,10 @@ impl Terms {
     pub fn may_be_set(&self, term: Term, depth: u32) -> u128 {
         let Node { kind, ty, ref args } = self[term];
         let TypeKind::Int(width) = ty.kind else { return u128::MAX };
-        let (of, by) = (|index: usize| self.may_be_set(args[index], depth - 1), || self.bits(args[1]).filter(|&it| it < width.into()));
+        let (of, by) = (
+            |index: usize| self.may_be_set(args[index], depth - 1),
+            || self.bits(args[1]).filter(|&it| it < width.into()),
+        );
         let bits = match kind {
             Kind::Literal(bits) => bits,
             _ if depth == 0 => u128::MAX,
@@ -100,7 +118,9 @@ impl Terms {
             Kind::Binary(BinaryOp::Or | BinaryOp::Xor) => of(0) | of(1),
             Kind::Binary(BinaryOp::Shl) => by().map_or(u128::MAX, |by| of(0) << by),
             Kind::Binary(BinaryOp::LShr) => by().map_or(u128::MAX, |by| of(0) >> by),
-            Kind::Binary(BinaryOp::AShr) if of(0) >> (width - 1) == 0 => by().map_or(u128::MAX, |by| of(0) >> by),
+            Kind::Binary(BinaryOp::AShr) if of(0) >> (width - 1) == 0 => {
+                by().map_or(u128::MAX, |by| of(0) >> by)
+            }
             _ => u128::MAX,
         };
         truncate(bits, width)
@@ -110,7 +130,8 @@ impl Terms {
     pub fn negated(&mut self, term: Term) -> Option<Term> {
         let Node { kind: Kind::Compare(predicate), ty, args } = self[term].clone() else { return None };
         let opposite = Predicate { relations: !predicate.relations & 7, ..predicate };
-        matches!(self[args[0]].ty.kind, TypeKind::Int(_) | TypeKind::Pointer).then(|| self.make(Kind::Compare(opposite), ty, &args))
+        matches!(self[args[0]].ty.kind, TypeKind::Int(_) | TypeKind::Pointer)
+            .then(|| self.make(Kind::Compare(opposite), ty, &args))
     }
 
     fn compare(&mut self, predicate: Predicate, ty: Ty, left: Term, right: Term) -> Option<Term> {
@@ -120,16 +141,29 @@ impl Terms {
         }
         if !self.is_ordered(left, right) {
             let mirrored = relations & !UNEQUAL | (relations & 2) << 1 | (relations & 4) >> 1;
-            return Some(self.make(Kind::Compare(Predicate { relations: mirrored, ..predicate }), ty, &[right, left]));
+            return Some(self.make(
+                Kind::Compare(Predicate { relations: mirrored, ..predicate }),
+                ty,
+                &[right, left],
+            ));
         }
         if left == right && matches!(kind, TypeKind::Int(_) | TypeKind::Pointer) {
             return Some(self.literal(ty, predicate.accepts(Relation::Equal).into()));
         }
-        let (TypeKind::Int(width), bits, inner) = (kind, self.bits(right)?, self[left].clone()) else { return None };
+        let (TypeKind::Int(width), bits, inner) = (kind, self.bits(right)?, self[left].clone()) else {
+            return None;
+        };
         // It is from 0 to this, if its sign does not count.
-        let most = Some(self.may_be_set(left, 3)).filter(|&most| !predicate.signed || most >> (width - 1) == 0);
+        let most =
+            Some(self.may_be_set(left, 3)).filter(|&most| !predicate.signed || most >> (width - 1) == 0);
         let is_above = predicate.signed && sign_extend(bits, width) < 0;
-        let possible = most.map_or(7, |most| if is_above { 2 } else { u8::from(bits & !most == 0) | u8::from(most > bits) << 1 | u8::from(bits > 0) << 2 });
+        let possible = most.map_or(7, |most| {
+            if is_above {
+                2
+            } else {
+                u8::from(bits & !most == 0) | u8::from(most > bits) << 1 | u8::from(bits > 0) << 2
+            }
+        });
         if possible & relations == 0 || possible & !relations == 0 {
             return Some(self.literal(ty, (possible & relations != 0).into()));
         }
@@ -138,7 +172,11 @@ impl Terms {
             return None;
         }
         let one = self.literal(ty, 1);
-        Some(if (relations == EQUAL) == (bits == 1) { truth } else { self.make(Kind::Binary(BinaryOp::Xor), ty, &[truth, one]) })
+        Some(if (relations == EQUAL) == (bits == 1) {
+            truth
+        } else {
+            self.make(Kind::Binary(BinaryOp::Xor), ty, &[truth, one])
+        })
     }
 
     fn cast(&mut self, op: CastOp, ty: Ty, value: Term) -> Option<Term> {

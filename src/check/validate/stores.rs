@@ -59,7 +59,8 @@ impl Model<'_> {
     pub fn written(&mut self, inst: Inst) -> Option<Bytes> {
         let (program, body) = (self.before.side.program, self.before.body);
         let stored = program.accessed(body, inst).filter(|_| self.before.op(inst).is_plain_store());
-        let stored = stored.map(|(pointer, ty)| (pointer, program.types[ty].size)).filter(|it| it.1 != UNKNOWN_SIZE);
+        let stored =
+            stored.map(|(pointer, ty)| (pointer, program.types[ty].size)).filter(|it| it.1 != UNKNOWN_SIZE);
         let (pointer, size) = stored.or_else(|| program.bulk(body, inst).map(|it| (it.target, it.size)))?;
         Some((self.try_val(pointer)?.term, size))
     }
@@ -67,20 +68,33 @@ impl Model<'_> {
     pub fn exposures(&mut self, traffic: &Traffic) -> Vec<Exposure> {
         let mut reads = FxHashMap::<Point, Vec<&Read>>::default();
         traffic.reads.iter().for_each(|read| reads.entry(read.point).or_default().push(read));
-        let gone: FxHashSet<Inst> = traffic.removed.iter().map(|it| it.inst).filter(|it| !traffic.idle.contains(it)).collect();
+        let gone: FxHashSet<Inst> =
+            traffic.removed.iter().map(|it| it.inst).filter(|it| !traffic.idle.contains(it)).collect();
         traffic.removed.iter().map(|removed| self.exposure(removed, &reads, &traffic.idle, &gone)).collect()
     }
 
-    fn exposure(&mut self, &Removed { inst: store, written }: &Removed, reads: &FxHashMap<Point, Vec<&Read>>, idle: &FxHashSet<Inst>, gone: &FxHashSet<Inst>) -> Exposure {
+    fn exposure(
+        &mut self,
+        &Removed { inst: store, written }: &Removed,
+        reads: &FxHashMap<Point, Vec<&Read>>,
+        idle: &FxHashSet<Inst>,
+        gone: &FxHashSet<Inst>,
+    ) -> Exposure {
         let (before, start, own) = (self.before, self.point_before(store), self.own_variable(store));
         let mut found = Exposure { store, readers: Vec::new(), exit: None };
-        let mut work = vec![(Point { index: start.index + 1, ..start }, vec![(0, i64::from(written.1))], true)];
+        let mut work =
+            vec![(Point { index: start.index + 1, ..start }, vec![(0, i64::from(written.1))], true)];
         let (mut seen, mut budget) = (FxHashSet::default(), BUDGET);
         'paths: while let Some((mut point, mut left, is_same)) = work.pop() {
             loop {
-                let is_beside = |read: &Read| read.bytes.is_some_and(|it| is_same && self.misses(written.0, &left, it));
-                found.readers.extend(reads.get(&point).into_iter().flatten().filter(|it| !is_beside(it)).map(|it| it.original));
-                let Some(&inst) = before.body.blocks[point.block].insts.get(point.index as usize) else { break };
+                let is_beside =
+                    |read: &Read| read.bytes.is_some_and(|it| is_same && self.misses(written.0, &left, it));
+                found.readers.extend(
+                    reads.get(&point).into_iter().flatten().filter(|it| !is_beside(it)).map(|it| it.original),
+                );
+                let Some(&inst) = before.body.blocks[point.block].insts.get(point.index as usize) else {
+                    break;
+                };
                 (point.index, budget) = (point.index + 1, budget.saturating_sub(1));
                 let is_seen = budget == 0 || (own.is_none() && self.lets_out(inst));
                 if is_seen || before.body.coroutine {
@@ -96,8 +110,15 @@ impl Model<'_> {
             }
             for &next in self.cfg.successors(point.block) {
                 // Past where the address is made, its term may mean another one.
-                let is_same = is_same && self.terms.anchor(written.0).is_none_or(|it| self.dominators.strictly_dominates(it.block, next));
-                work.extend(seen.insert((next, left.clone(), is_same)).then(|| (self.point(next, 0), left.clone(), is_same)));
+                let is_same = is_same
+                    && self
+                        .terms
+                        .anchor(written.0)
+                        .is_none_or(|it| self.dominators.strictly_dominates(it.block, next));
+                work.extend(
+                    seen.insert((next, left.clone(), is_same))
+                        .then(|| (self.point(next, 0), left.clone(), is_same)),
+                );
             }
         }
         found
@@ -106,23 +127,31 @@ impl Model<'_> {
     /// The function's own memory that a store is within, if it ends with the function.
     fn own_variable(&self, store: Inst) -> Option<Value> {
         let (program, body) = (self.before.side.program, self.before.body);
-        let pointer = program.accessed(body, store).map(|it| it.0).or_else(|| Some(program.bulk(body, store)?.target))?;
+        let pointer = program
+            .accessed(body, store)
+            .map(|it| it.0)
+            .or_else(|| Some(program.bulk(body, store)?.target))?;
         let Source::Own(own) = self.numbering.sources().of(pointer) else { return None };
-        (matches!(body.definition(own), Some(Op::Alloca { .. })) && !body.calls_returning_twice()).then_some(own)
+        (matches!(body.definition(own), Some(Op::Alloca { .. })) && !body.calls_returning_twice())
+            .then_some(own)
     }
 
     /// Whether control may leave for a caller here.
     fn lets_out(&self, inst: Inst) -> bool {
-        matches!(self.before.op(inst), Op::Return(_) | Op::Runtime(_)) || self.numbering.context().may_leave(inst)
+        matches!(self.before.op(inst), Op::Return(_) | Op::Runtime(_))
+            || self.numbering.context().may_leave(inst)
     }
 
     fn misses(&self, address: Term, left: &Left, (read, size): Bytes) -> bool {
-        self.terms.distance(address, read).is_some_and(|it| left.iter().all(|&(from, to)| it >= to || it + i64::from(size) <= from))
+        self.terms
+            .distance(address, read)
+            .is_some_and(|it| left.iter().all(|&(from, to)| it >= to || it + i64::from(size) <= from))
     }
 
     fn cover(&self, address: Term, left: &mut Left, (over, size): Bytes) {
         if let Some(start) = self.terms.distance(address, over) {
-            let rest = |&(from, to): &(i64, i64)| [(from, to.min(start)), (from.max(start + i64::from(size)), to)];
+            let rest =
+                |&(from, to): &(i64, i64)| [(from, to.min(start)), (from.max(start + i64::from(size)), to)];
             *left = left.iter().flat_map(rest).filter(|(from, to)| from < to).collect();
         }
     }
@@ -132,8 +161,10 @@ impl Model<'_> {
         let pointer = match before.op(inst) {
             &Op::Lifetime { pointer } => Some(pointer),
             Op::Call(call) => {
-                let heap = before.side.program.direct_callee(call).and_then(|callee| points_to.heap_use(callee));
-                heap.filter(|it| it.is_malloc && !it.returns_new).and_then(|it| call.args.get(it.frees?).copied())
+                let heap =
+                    before.side.program.direct_callee(call).and_then(|callee| points_to.heap_use(callee));
+                heap.filter(|it| it.is_malloc && !it.returns_new)
+                    .and_then(|it| call.args.get(it.frees?).copied())
             }
             _ => None,
         };
@@ -144,8 +175,17 @@ impl Model<'_> {
 impl Exposure {
     pub fn check(&self, readers: &Readers, function: FuncId) -> Result<(), Doubt> {
         let reads = |&&inst: &&Inst| readers.may_read(function, inst, self.store);
-        match self.readers.iter().find(reads).copied().or(self.exit).filter(|_| readers.is_ever_read(function, self.store)) {
-            Some(reader) => Err(Doubt { reason: Reason::StoreIsRead(reader), before: Some(self.store), blocked: None }),
+        match self
+            .readers
+            .iter()
+            .find(reads)
+            .copied()
+            .or(self.exit)
+            .filter(|_| readers.is_ever_read(function, self.store))
+        {
+            Some(reader) => {
+                Err(Doubt { reason: Reason::StoreIsRead(reader), before: Some(self.store), blocked: None })
+            }
             None => Ok(()),
         }
     }

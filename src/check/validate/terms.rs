@@ -130,7 +130,9 @@ impl Terms {
             return known;
         }
         let own = match kind {
-            Kind::Result(_, point) | Kind::Phi(_, point) | Kind::Load(point) | Kind::Reads(_, point) => Some(point),
+            Kind::Result(_, point) | Kind::Phi(_, point) | Kind::Load(point) | Kind::Reads(_, point) => {
+                Some(point)
+            }
             _ => None,
         };
         let anchor = args.iter().map(|&arg| self.anchor(arg)).fold(own, Option::max);
@@ -175,7 +177,8 @@ impl Terms {
     /// How far the second address is past the first, if that is fixed and small.
     pub fn distance(&self, from: Term, to: Term) -> Option<i64> {
         let ((a, start), (b, end)) = (self.split(&from), self.split(&to));
-        end.checked_sub(start).filter(|&it| a == b && crate::analyses::numbering::is_near(self[from].ty.size, it))
+        end.checked_sub(start)
+            .filter(|&it| a == b && crate::analyses::numbering::is_near(self[from].ty.size, it))
     }
 
     pub fn are_apart(&self, (a, size): (Term, u32), (b, other_size): (Term, u32)) -> bool {
@@ -186,7 +189,8 @@ impl Terms {
     pub fn parts(&self, term: Term) -> Vec<Term> {
         let (mut parts, mut next) = (vec![term], 0);
         while let Some(&part) = parts.get(next).filter(|_| next < 200) {
-            let new: SmallVec<[Term; 2]> = self[part].args.iter().copied().filter(|it| !parts.contains(it)).collect();
+            let new: SmallVec<[Term; 2]> =
+                self[part].args.iter().copied().filter(|it| !parts.contains(it)).collect();
             parts.extend(new);
             next += 1;
         }

@@ -9,12 +9,12 @@ use super::Outcome;
 use super::execute::Execution;
 use super::session::{Common, Session};
 use crate::analyses::Facts;
+use crate::analyses::across::usual_depth;
 use crate::check::validate::{Judged, Side, validate};
 use crate::error::{Error, Result};
 use crate::ir::{Details, Keys};
 use crate::llvm::Module;
 use crate::pointsto::PointsTo;
-use crate::analyses::across::usual_depth;
 use crate::render::validate::{Validation, Verdict};
 use crate::render::{Format, Names};
 
@@ -23,7 +23,9 @@ use crate::render::{Format, Names};
 /// Give the module BEFORE and the module AFTER, or with --passes only the inputs. Exits 0 if it is proved,
 /// 1 if a run refutes it, and 3 if it is unknown.
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  irflow validate before.ll after.ll --run\n  irflow validate --passes=gvn program.ll")]
+#[command(
+    after_help = "Examples:\n  irflow validate before.ll after.ll --run\n  irflow validate --passes=gvn program.ll"
+)]
 pub struct Validate {
     #[command(flatten)]
     common: Common,
@@ -59,9 +61,15 @@ impl Validate {
         }
         let (own, other) = match (&self.common.inputs[..], &self.passes) {
             (all, Some(_)) => (all, &[][..]),
-            ([a, b], None) if a == b && a.as_os_str() == "-" => return Err(Error::Usage("standard input can be read only once".into())),
+            ([a, b], None) if a == b && a.as_os_str() == "-" => {
+                return Err(Error::Usage("standard input can be read only once".into()));
+            }
             (both @ [_, _], None) => both.split_at(1),
-            _ => return Err(Error::Usage("give two modules, BEFORE and AFTER, or name a pipeline with --passes".into())),
+            _ => {
+                return Err(Error::Usage(
+                    "give two modules, BEFORE and AFTER, or name a pipeline with --passes".into(),
+                ));
+            }
         };
         let session = self.common.start_on(own)?;
         let after = session.progress.step("read", || match &self.passes {
@@ -85,7 +93,9 @@ impl Validate {
 impl<'a> Baseline<'a> {
     pub fn new(session: &'a Session, points_to: &'a PointsTo) -> Self {
         let mut keys = Keys::default();
-        let details = session.progress.step("describe", || session.module.borrow().describe(&session.lifted, &mut keys));
+        let details = session
+            .progress
+            .step("describe", || session.module.borrow().describe(&session.lifted, &mut keys));
         Self { session, points_to, details, keys }
     }
 
@@ -98,8 +108,11 @@ impl<'a> Baseline<'a> {
             (Side { program, details: &self.details, keys: &self.keys }, self.points_to),
             (Side { program: &lifted.program, details: &details, keys: &self.keys }, &later),
         ];
-        let mut judged = progress.step("validate", || validate(sides, options.context.unwrap_or_else(|| usual_depth(program))));
-        judged.retain(|it| self.session.chosen().is_none_or(|chosen| it.before.is_some_and(|it| chosen.contains(&it))));
+        let mut judged = progress
+            .step("validate", || validate(sides, options.context.unwrap_or_else(|| usual_depth(program))));
+        judged.retain(|it| {
+            self.session.chosen().is_none_or(|chosen| it.before.is_some_and(|it| chosen.contains(&it)))
+        });
         let names = [&Names::new(program), &Names::new(&lifted.program)];
         (Validation::new(names, &Facts::new(program, self.points_to), &self.keys, &judged), judged)
     }

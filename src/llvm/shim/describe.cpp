@@ -31,7 +31,7 @@ static const Attribute::AttrKind Promises[] = {
     Attribute::Returned, Attribute::Writable, Attribute::NoFPClass, Attribute::Initializes, Attribute::Speculatable,
     Attribute::NoCallback, Attribute::DeadOnUnwind, Attribute::DeadOnReturn};
 static const unsigned Hints[] = {LLVMContext::MD_prof, LLVMContext::MD_unpredictable, LLVMContext::MD_annotation,
-                                 LLVMContext::MD_DIAssignID, LLVMContext::MD_heapallocsite, LLVMContext::MD_nontemporal};
+                                 LLVMContext::MD_DIAssignID, LLVMContext::MD_nontemporal};
 static const unsigned PoisonMetadata[] = {LLVMContext::MD_range, LLVMContext::MD_nonnull, LLVMContext::MD_align};
 
 // A long text stands for itself by its hash.
