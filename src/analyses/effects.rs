@@ -159,7 +159,7 @@ impl<'a> Effects<'a> {
     }
 }
 
-fn has_cycle(body: &Body) -> bool {
+pub fn has_cycle(body: &Body) -> bool {
     let goes_back =
         |&block| body.cfg.successors(block).iter().any(|&next| body.cfg.rank(next) <= body.cfg.rank(block));
     body.cfg.reverse_postorder().iter().any(goes_back)

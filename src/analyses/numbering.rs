@@ -65,6 +65,9 @@ pub struct Numbering<'a> {
 }
 
 impl Number {
+    /// It is beside no other.
+    pub const UNKNOWN: Self = Self { base: Base::Computed(u32::MAX), offset: 0 };
+
     fn of(value: Value) -> Self {
         Self { base: Base::Value(value), offset: 0 }
     }

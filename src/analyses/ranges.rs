@@ -4,7 +4,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::ir::{BinaryOp, Block, Body, CastOp, Inst, Op, Predicate, Program, Relation, TypeKind, Value};
+use crate::ir::{BinaryOp, Block, Body, CastOp, Inst, Op, Program, Relation, TypeKind, Value};
 
 /// How far back we look, in operands and in dominators.
 const MAX_DEPTH: u32 = 5;
@@ -22,15 +22,6 @@ impl Ranges<'_> {
     /// Of an integer of up to 64 bits, where it is used in a block.
     pub fn of(self, value: Value, block: Block) -> Range {
         self.within(value, block, MAX_DEPTH)
-    }
-
-    /// The outcome of a comparison of such integers, if their ranges leave only one.
-    pub fn decide(self, predicate: Predicate, operands: [Value; 2], block: Block) -> Option<bool> {
-        let ranges = operands.map(|value| self.of(value, block));
-        let is_alike = predicate.signed
-            || matches!(predicate.relations, 1 | 6)
-            || ranges.iter().all(|it| *it.start() >= 0);
-        super::values::compare_ranges(predicate, ranges).filter(|_| is_alike)
     }
 
     fn width(self, value: Value) -> u32 {

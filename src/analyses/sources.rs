@@ -112,7 +112,8 @@ impl<'a> Sources<'a> {
         program.types[program.type_of(body, value)].kind == TypeKind::Pointer
     }
 
-    fn note_captures(&mut self, inst: Inst) {
+    /// The operands whose address an instruction may give away.
+    pub fn leaked(&self, inst: Inst) -> Vec<Value> {
         let (op, mut leaked) = (&self.context.body.insts[inst].op, Vec::new());
         match *op {
             Op::Load { access: crate::ir::Access::Plain, .. } | Op::Lifetime { .. } | Op::Return(_) => {}
@@ -125,7 +126,11 @@ impl<'a> Sources<'a> {
                 leaked.extend((self.of(operand) != self.of_inst[inst]).then_some(operand))
             }),
         }
-        for value in leaked {
+        leaked
+    }
+
+    fn note_captures(&mut self, inst: Inst) {
+        for value in self.leaked(inst) {
             if let Source::Own(own) = self.of(value) {
                 self.captured.insert(own);
             }

@@ -154,10 +154,8 @@ pub fn single_objects(
             ObjectKind::Global(global) => !program.globals[global].thread_local,
             ObjectKind::Stack(site) => {
                 let body = program.body(site.function);
-                body.is_static_alloca(site.inst)
-                    && !(shared[id] && overlaps[site.function])
-                    && !recursive[site.function]
-                    && !body.coroutine
+                let is_reentered = recursive[site.function] || (shared[id] && overlaps[site.function]);
+                body.is_static_alloca(site.inst) && !is_reentered && !body.coroutine
             }
             _ => false,
         };

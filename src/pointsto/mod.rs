@@ -212,9 +212,8 @@ impl PointsTo {
         }
         let is_real = move |&(id, object): &(ObjectId, &Object)| {
             use ObjectKind::{Buffer, Errno, External, Fresh};
-            !unused[id]
-                && !(self.is_folded && self.constraints().folded(id) != id)
-                && !matches!(object.kind, External | Fresh | Errno | Buffer)
+            let is_merged = self.is_folded && self.constraints().folded(id) != id;
+            !unused[id] && !is_merged && !matches!(object.kind, External | Fresh | Errno | Buffer)
         };
         self.objects().iter().filter(is_real).map(|(id, _)| id)
     }

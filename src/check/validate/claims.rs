@@ -1,9 +1,9 @@
 //! What the version after promises and the version before did not. Each such claim needs its own proof.
 
 use super::align::{Aligner, Outcome};
+use super::span::Span;
 use super::{Doubt, Reason};
 use crate::analyses::effects::Behaviour;
-use crate::analyses::ranges::Ranges;
 use crate::ir::*;
 
 /// Whether a function or call that behaves so keeps a promise.
@@ -14,6 +14,14 @@ pub fn keeps(behaviour: impl Fn() -> Behaviour, promise: &str) -> bool {
         Some("willreturn" | "nounwind") => behaviour().returns,
         _ => false,
     }
+}
+
+/// The values that `range(i32 1, 4) on the result` allows.
+pub fn promised_range(promise: &str) -> Option<Span> {
+    let (width, ends) = promise.strip_prefix("range(i")?.strip_suffix(") on the result")?.split_once(' ')?;
+    let (width, (low, end)) = (width.parse().ok().filter(|&it: &u32| it <= 64)?, ends.split_once(", ")?);
+    let (low, end): (i128, i128) = (low.parse().ok()?, end.parse().ok()?);
+    (low != end).then(|| Span::new(low, low + (end - 1 - low).rem_euclid(1 << width), width))
 }
 
 impl Aligner<'_, '_> {
@@ -28,46 +36,18 @@ impl Aligner<'_, '_> {
 
     /// Whether the ranges of the operands show that a flag never makes an instruction poison.
     pub fn always_holds(&self, inst: Inst, flag: Key) -> bool {
-        let (after, flag) = (self.after, self.after.side.keys.text(flag));
-        let (ranges, block) =
-            (Ranges { program: after.side.program, body: after.body }, after.body.insts[inst].block);
-        let of = |value| {
-            matches!(after.ty(value).kind, TypeKind::Int(..=64)).then(|| ranges.of(value, block).into_inner())
-        };
-        let bound = |signed: bool| {
-            if let TypeKind::Int(width @ ..=64) = after.ty(Value::Inst(inst)).kind {
-                Some(1i128 << (width - u32::from(signed)))
-            } else {
-                None
-            }
-        };
-        let fits = |(low, high): (i128, i128), signed| {
-            bound(signed).is_some_and(|it| high < it && low >= if signed { -it } else { 0 })
-        };
+        let (after, flag, bounds) = (self.after, self.after.side.keys.text(flag), &self.model.known.bounds[1]);
+        let of = |value| bounds.of(after, value, after.body.insts[inst].block);
+        let is_natural = |value| of(value).is_some_and(|it| it.ends(true).0 >= 0);
+        let fits = |ends| Some(of(Value::Inst(inst))?.fits(ends, flag == "nsw"));
         let holds = || match (after.op(inst), flag) {
-            (&Op::Binary { op, left, right, .. }, "nsw" | "nuw") => {
-                let ((a, b), (c, d)) = (of(left)?, of(right)?);
-                let exact = match op {
-                    BinaryOp::Add => (a + c, b + d),
-                    BinaryOp::Sub => (a - d, b - c),
-                    BinaryOp::Mul => (
-                        [a * c, a * d, b * c, b * d].into_iter().min()?,
-                        [a * c, a * d, b * c, b * d].into_iter().max()?,
-                    ),
-                    BinaryOp::Shl if (0..64).contains(&c) && d < 64 => (a.min(a << d), b.max(b << d)),
-                    _ => return None,
-                };
-                Some(fits(exact, flag == "nsw") && (flag == "nsw" || (a >= 0 && c >= 0)))
+            (&Op::Binary { op, left, right, .. }, "nsw" | "nuw") => fits(of(left)?.exact(op, of(right)?, flag == "nsw")?),
+            (&Op::Cast { value, .. }, "nsw" | "nuw") => fits(of(value)?.ends(flag == "nsw")),
+            (&Op::Cast { value, .. }, "nneg") => Some(is_natural(value)),
+            (&Op::Compare { left, right, .. }, "samesign") => Some(is_natural(left) && is_natural(right)),
+            (&Op::Offset { offset, ref indices, wraps: false, .. }, "nuw") => {
+                Some(offset >= 0 && indices.iter().all(|&(index, scale)| scale >= 0 && is_natural(index)))
             }
-            (&Op::Cast { value, .. }, "nsw" | "nuw") => Some(fits(of(value)?, flag == "nsw")),
-            (&Op::Cast { value, .. }, "nneg") => Some(of(value)?.0 >= 0),
-            (&Op::Compare { left, right, .. }, "samesign") => Some(of(left)?.0 >= 0 && of(right)?.0 >= 0),
-            (&Op::Offset { offset, ref indices, wraps: false, .. }, "nuw") => Some(
-                offset >= 0
-                    && indices
-                        .iter()
-                        .all(|&(index, scale)| scale >= 0 && of(index).is_some_and(|it| it.0 >= 0)),
-            ),
             _ => None,
         };
         holds() == Some(true)

@@ -57,6 +57,7 @@ impl Aligner<'_, '_> {
     /// Requires that a value after can stand for one before, which an instruction uses.
     pub fn require(&mut self, before: &Val, after: &Val, at: At, user: Inst) -> Outcome {
         self.model.prove(before, after, at).map_err(|gap| {
+            if std::env::var("DBG").is_ok() { eprintln!("  need {user} in {}: {}\n    got {}", at.block, self.model.terms.show(before.term,6), self.model.terms.show(after.term,6)); } // DEBUG
             self.traffic.suspects = self.model.terms.parts(after.term);
             match gap {
                 Gap::Claim(flag) => self.doubt(Reason::Claim(flag), user),
@@ -192,7 +193,8 @@ impl Aligner<'_, '_> {
             Op::Call(_) if self.model.written(inst).is_none() => {
                 let behaviour = known.effects.of_call(Site { function: before.function, inst });
                 let is_hint = matches!(before.op(inst), Op::Call(call) if before.side.program.calls_intrinsic(call, "llvm.assume"));
-                (behaviour.returns && behaviour.writes_nothing) || is_hint
+                let is_emptied = before.callee(inst).is_some_and(|it| known.inert.contains(&it));
+                (behaviour.returns && behaviour.writes_nothing) || is_hint || is_emptied
             }
             _ => self.model.written(inst).is_some(),
         }

@@ -8,8 +8,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::model::{Model, agreed};
+use super::stores::Bytes;
 use super::terms::{Kind, Point, Term, Ty, Val};
-use crate::analyses::numbering::Cell;
+use crate::analyses::numbering::{Cell, Number};
 use crate::ir::*;
 
 /// Past this many steps we take the paths into a block to differ, and past this depth do not ask how.
@@ -20,17 +21,30 @@ const MAX_DEPTH: u32 = 6;
 pub struct Memory {
     /// The places of the instructions in each block that may write.
     writers: SecondaryMap<Block, Vec<u32>>,
-    /// What mod/ref knows each address as, for each size.
-    cells: FxHashMap<(Term, u32), SmallVec<[Cell; 1]>>,
-    /// The address of each plain store.
-    addresses: SecondaryMap<Inst, Option<Term>>,
-    at_starts: FxHashMap<(Block, Option<(Term, u32, usize)>, Option<Point>), Point>,
+    /// What mod/ref knows each address as, for each size, with the first accesses that say so.
+    cells: FxHashMap<Bytes, SmallVec<[Seen; 1]>>,
+    /// The bytes of each plain store, `memset` and `memcpy`.
+    addresses: SecondaryMap<Inst, Option<Bytes>>,
+    at_starts: FxHashMap<(Block, Option<Read>, Option<Point>), Point>,
+    /// What a term at the start of a block is at the end of one before it.
+    pub translated: FxHashMap<(Term, Block), Val>,
     loaded: FxHashMap<(Term, Ty, Point), Val>,
     depth: u32,
 }
 
-/// `None` reads anything.
-type Read = Option<(Term, u32)>;
+type Seen = (Cell, SmallVec<[Point; 1]>);
+
+/// With more cells than this for one address, the rest are of no use.
+const MAX_CELLS: usize = 8;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Read {
+    bytes: Bytes,
+    /// How many cells are known for it.
+    count: usize,
+    /// A bit for each that surely applies here. Some rest on the way to their own access.
+    sure: u8,
+}
 
 impl Model<'_> {
     pub(super) fn note_writers(&mut self) {
@@ -42,7 +56,15 @@ impl Model<'_> {
         }
     }
 
+    /// An address as of an earlier block is within what points-to says of the original, but has no number.
+    pub(super) fn inherit_cells(&mut self, original: Bytes, address: Term) {
+        let Some(cells) = self.memory.cells.get(&original) else { return };
+        let cells = cells.iter().map(|it| (Cell { address: Number::UNKNOWN, ..it.0 }, SmallVec::new())).collect();
+        self.memory.cells.entry((address, original.1)).or_insert(cells);
+    }
+
     pub(super) fn note_access(&mut self, inst: Inst) {
+        self.memory.addresses[inst] = self.written(inst);
         let (Some((pointer, _)), Some(cell)) =
             (self.before.side.program.accessed(self.before.body, inst), self.numbering.cell(inst))
         else {
@@ -53,15 +75,27 @@ impl Model<'_> {
             let blocks = self.relied.entry(claim).or_default();
             blocks.extend((blocks.len() < 16 && blocks.last() != Some(&block)).then_some(block));
         }
-        self.memory.addresses[inst] = self.before.op(inst).is_plain_store().then_some(address);
+        let point = self.point_before(inst);
         let cells = self.memory.cells.entry((address, cell.size)).or_default();
-        if !cells.iter().any(|known| known.address == cell.address) {
-            cells.push(cell);
+        cells.retain(|it| it.0.address != Number::UNKNOWN);
+        match cells.iter_mut().find(|known| known.0.address == cell.address) {
+            Some((_, points)) => points.extend((points.len() < 32).then_some(point)),
+            None => cells.push((cell, [point].into())),
         }
     }
 
+    /// The cells of the accesses that have run, and of the next one in the block, surely apply.
+    fn read(&self, bytes: Bytes, at: Point) -> Read {
+        let cells = self.memory.cells.get(&bytes).map_or(&[][..], |it| it);
+        let accesses = || (0..).zip(cells).take(MAX_CELLS).flat_map(|(bit, it)| it.1.iter().map(move |&point| (point, 1u8 << bit)));
+        let next = accesses().filter(|&(it, _)| it.block == at.block && it >= at).min();
+        let past = accesses().filter(|&(it, _)| it < at && self.dominators.dominates(it.block, at.block));
+        let sure = if cells.len() > 1 { past.chain(next).fold(0, |all, it| all | it.1) } else { 0 };
+        Read { bytes, count: cells.len(), sure }
+    }
+
     pub fn load(&mut self, address: Term, ty: Ty, at: Point) -> Val {
-        let point = self.last_write(Some((address, ty.size)), self.terms.anchor(address), at);
+        let point = self.last_write(Some(self.read((address, ty.size), at)), self.terms.anchor(address), at);
         if let Some(known) = self.memory.loaded.get(&(address, ty, point)) {
             return Val { term: self.terms.settled(known.term), ..known.clone() };
         }
@@ -108,7 +142,7 @@ impl Model<'_> {
         let is_within = |model: &Self| matches!(model.terms[model.terms.split(&address).0[0]].kind, Kind::Result(own, _) if own == writer);
         match before.op(writer) {
             op @ &Op::Store { value, .. } if op.is_plain_store() => {
-                let distance = self.terms.distance(self.memory.addresses[writer]?, address)?;
+                let distance = self.terms.distance(self.memory.addresses[writer]?.0, address)?;
                 let stored = self.try_val(value)?;
                 Some(Val { term: self.part_of(stored.term, distance, ty)?, ..stored })
             }
@@ -128,7 +162,7 @@ impl Model<'_> {
                     Contents::From(source) => source,
                 };
                 let start = self.numbering.address(source);
-                let number = crate::analyses::numbering::Number { offset: start.offset + distance, ..start };
+                let number = Number { offset: start.offset + distance, ..start };
                 if let Some(bits) = context
                     .unchanging(number, ty.plain())
                     .filter(|&it| ty.kind != TypeKind::Other && (ty.kind != TypeKind::Pointer || it == 0))
@@ -183,27 +217,37 @@ impl Model<'_> {
         }
     }
 
-    fn may_change(&self, block: Block, index: u32, read: Read) -> bool {
+    fn may_change(&self, block: Block, index: u32, read: Option<Read>) -> bool {
         let (writer, Some(read)) = (self.before.body.blocks[block].insts[index as usize], read) else {
             return true;
         };
-        let is_beside =
-            || {
-                let (_, ty) = self.before.side.program.accessed(self.before.body, writer)?;
-                Some(self.terms.are_apart(
-                    (self.memory.addresses[writer]?, self.before.side.program.types[ty].size),
-                    read,
-                ))
-            };
-        let cells = self.memory.cells.get(&read).filter(|cells| cells.len() <= 8);
-        cells.is_none_or(|cells| cells.iter().any(|cell| self.numbering.may_change(writer, cell)))
-            && is_beside() != Some(true)
+        let (Read { bytes, sure, count }, cells) = (read, self.memory.cells.get(&read.bytes).map_or(&[][..], |it| it));
+        let misses = |seen: &Seen| !self.numbering.may_change(writer, &seen.0);
+        let is_missed = match sure {
+            0 => (1..=MAX_CELLS).contains(&count) && cells.iter().all(misses),
+            _ => (0..MAX_CELLS).zip(cells).any(|(bit, it)| sure >> bit & 1 == 1 && misses(it)),
+        };
+        !is_missed
+            && !self.memory.addresses[writer].is_some_and(|it| self.terms.are_apart(it, bytes))
+            && !self.is_other_object(writer, self.terms.split(&bytes.0).0[0])
+    }
+
+    /// Whether one of the writer and the pointer is for a local that the other cannot know of yet.
+    fn is_other_object(&self, writer: Inst, pointer: Term) -> bool {
+        let local = match self.terms[pointer].kind {
+            Kind::Result(inst, _) | Kind::Phi(inst, _) => self.captures.local(Value::Inst(inst)),
+            Kind::Param(_) | Kind::Constant(_) | Kind::Load(_) => None,
+            _ => return false,
+        };
+        let written = || self.captures.local(self.captures.target(writer)?);
+        match local {
+            Some(local) => self.captures.is_out_of_reach(local, writer),
+            None => written().is_some_and(|it| self.captures.is_hidden(it, writer)),
+        }
     }
 
     /// The search stops at the `anchor`, since before that the address means nothing.
-    fn last_write(&mut self, read: Read, anchor: Option<Point>, mut at: Point) -> Point {
-        let counted =
-            read.map(|read| (read.0, read.1, self.memory.cells.get(&read).map_or(0, SmallVec::len)));
+    fn last_write(&mut self, read: Option<Read>, anchor: Option<Point>, mut at: Point) -> Point {
         let mut passed = Vec::new();
         let found = loop {
             let floor = anchor.filter(|anchor| anchor.block == at.block);
@@ -215,7 +259,7 @@ impl Model<'_> {
             if let Some(&index) = earlier.find(|&&index| self.may_change(at.block, index, read)) {
                 break Point { index: index + 1, ..at };
             }
-            if let Some(known) = floor.or(self.memory.at_starts.get(&(at.block, counted, anchor)).copied()) {
+            if let Some(known) = floor.or(self.memory.at_starts.get(&(at.block, read, anchor)).copied()) {
                 break known;
             }
             passed.push(at.block);
@@ -228,12 +272,12 @@ impl Model<'_> {
                 None => break Point { index: 0, ..at },
             }
         };
-        self.memory.at_starts.extend(passed.into_iter().map(|block| ((block, counted, anchor), found)));
+        self.memory.at_starts.extend(passed.into_iter().map(|block| ((block, read, anchor), found)));
         found
     }
 
     /// On some path from the end of a block's dominator to its start.
-    fn changes_between(&self, above: Block, block: Block, read: Read) -> bool {
+    fn changes_between(&self, above: Block, block: Block, read: Option<Read>) -> bool {
         let (mut work, mut seen, mut steps) =
             (SmallVec::<[Block; 8]>::from_elem(block, 1), FxHashSet::default(), 0);
         while let Some(next) = work.pop() {

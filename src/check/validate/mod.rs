@@ -6,8 +6,12 @@
 //! to do the same. Nothing here knows how `rewrite` decides.
 
 mod align;
+mod bounds;
+mod captures;
 mod claims;
+mod conditions;
 mod events;
+mod inert;
 mod memory;
 mod model;
 mod phis;
@@ -15,6 +19,7 @@ mod prove;
 mod safety;
 mod side;
 mod simplify;
+mod span;
 mod stores;
 mod terms;
 
@@ -22,8 +27,10 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::align::{Aligner, Lessons};
+use self::bounds::Bounds;
 use self::model::Model;
 pub use self::side::Side;
+use self::span::Span;
 use self::stores::Exposure;
 use crate::analyses::Facts;
 use crate::analyses::across::Across;
@@ -86,6 +93,10 @@ pub struct Known<'a> {
     functions: FxHashMap<Key, FuncId>,
     /// The module after, on which its own claims are proved.
     later: (&'a Facts<'a>, Effects<'a>),
+    /// Of the modules before and after.
+    bounds: [Bounds; 2],
+    /// The functions after that do nothing but give a value.
+    inert: FxHashSet<Key>,
 }
 
 /// What is left to show of an aligned function.
@@ -100,16 +111,19 @@ pub fn validate([before, after]: [(Side, &PointsTo); 2], depth: Depth) -> Vec<Ju
     let (facts, later) =
         rayon::join(|| Facts::new(before.0.program, before.1), || Facts::new(after.0.program, after.1));
     let (before, after) = (before.0, after.0);
-    let (across, (effects, later_effects)) =
-        rayon::join(|| Across::new(&facts, depth), || (Effects::new(&facts), Effects::new(&later)));
-    let known =
-        Known { before, across, effects, functions: functions(before), later: (&later, later_effects) };
+    let rest = || {
+        let bounds = [Bounds::new(before, facts.points_to), Bounds::new(after, later.points_to)];
+        (Effects::new(&facts), Effects::new(&later), bounds)
+    };
+    let (across, (effects, later_effects, bounds)) = rayon::join(|| Across::new(&facts, depth), rest);
+    let (functions, inert) = (functions(before), inert::functions(after, later.points_to));
+    let known = Known { before, across, effects, functions, later: (&later, later_effects), bounds, inert };
     let mut all = symbols(&known, after);
     let pending =
         |it: &Judged| it.before.zip(it.after).filter(|_| it.changed && it.has_body && it.doubt.is_none());
     let aligned: Vec<_> = all
         .par_iter()
-        .map(|it| pending(it).map(|(own, other)| align(&known, own, after.version(other))))
+        .map(|it| pending(it).map(|(own, other)| { let t = std::time::Instant::now(); let r = align(&known, own, after.version(other)); if t.elapsed().as_millis() > 150 { eprintln!("SLOW {} {:?} {}", it.name, t.elapsed(), r.is_ok()); } r })) // DEBUG2
         .collect();
     let kept = all
         .iter()
@@ -150,11 +164,12 @@ fn symbols(known: &Known, after: Side) -> Vec<Judged> {
                         .map(|it| known.later.1.of_function(it))
                         .unwrap_or_default()
                 };
-                other
-                    .own
-                    .beyond(&own.own)
-                    .find(|&it| !claims::keeps(behaviour, after.keys.text(it)))
-                    .map(Reason::Claim)
+                let is_within = |allowed: Span| {
+                    let defined = ids.1.filter(|&it| after.program.functions[it].body.is_some());
+                    defined.and_then(|it| known.bounds[1].returned(after.version(it))).is_some_and(|it| allowed.covers(it))
+                };
+                let is_kept = |text| claims::keeps(behaviour, text) || claims::promised_range(text).is_some_and(is_within);
+                other.own.beyond(&own.own).find(|&it| !is_kept(after.keys.text(it))).map(Reason::Claim)
             }
             (Some(_), Some(_)) => Some(Reason::Header),
             // What is private and gone is not used any more, and what is new is not by anything that is proved.
@@ -197,6 +212,8 @@ fn symbols(known: &Known, after: Side) -> Vec<Judged> {
 fn align<'a>(known: &'a Known, function: FuncId, after: side::Version<'a>) -> Result<Aligned, Doubt> {
     let (mut model, mut lessons, mut first) = (Model::new(known, function), Lessons::default(), None);
     for _ in 0..MAX_ATTEMPTS {
+        if std::env::var("DBG").is_ok_and(|it| it != known.before.program.functions[function].name) { break; } // DEBUG
+        if std::env::var("DBG").is_ok() { eprintln!("attempt"); } // DEBUG
         let earlier = lessons.clone();
         let mut aligner = Aligner::new(&mut model, after, &mut lessons);
         let outcome =

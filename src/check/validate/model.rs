@@ -5,13 +5,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::Known;
+use super::captures::Captures;
 use super::memory::Memory;
 use super::prove::{At, Guards};
 use super::side::Version;
 use super::terms::{Kind, Point, Term, Terms, Val};
 use crate::analyses::constants::Bits;
 use crate::analyses::numbering::Numbering;
-use crate::analyses::ranges::Ranges;
 use crate::ir::*;
 
 /// Dead edges make simpler terms, and those more dead edges.
@@ -21,6 +21,7 @@ pub struct Model<'a> {
     pub known: &'a Known<'a>,
     pub before: Version<'a>,
     pub numbering: &'a Numbering<'a>,
+    pub captures: Captures<'a>,
     pub cfg: Cfg,
     pub dominators: Dominators,
     pub terms: Terms,
@@ -29,6 +30,8 @@ pub struct Model<'a> {
     pub guards: Guards,
     /// The instructions that can trap and have no effect, by their term before any was known constant.
     pub computed: FxHashMap<Term, SmallVec<[Inst; 1]>>,
+    /// The computations, as they are written.
+    pub operations: FxHashSet<Term>,
     /// For a claim: the blocks that access memory through a pointer that has it.
     pub relied: FxHashMap<Term, SmallVec<[Block; 1]>>,
     /// The claims of the conditions that are branched on.
@@ -50,6 +53,7 @@ impl<'a> Model<'a> {
             known,
             before,
             numbering,
+            captures: Captures::new(numbering),
             cfg,
             dominators,
             terms,
@@ -59,7 +63,8 @@ impl<'a> Model<'a> {
             computed,
             relied,
             branched,
-            dependents: FxHashMap::default(),
+            operations: FxHashSet::default(),
+ dependents: FxHashMap::default(),
             constants,
             dead_edges,
         };
@@ -162,12 +167,27 @@ impl<'a> Model<'a> {
                 args,
             )
         });
-        let (raw, term) = (self.terms.raw(kind, ty, &args), self.terms.make(kind, ty, &args));
+        let (raw, term) = (self.terms.written(kind, ty, &args), self.terms.make(kind, ty, &args));
+        if let Some(origin) = self.round_trip(version, inst, raw) {
+            // On the way, a lane that is poison may spoil its neighbours.
+            let spoils = self.terms.raw(Kind::Claim(Key::default()), ty, &[raw]);
+            return (self.claimed(version, origin, operands[0].claims.iter().copied().chain([spoils])), raw);
+        }
         let claims = match operands {
             [only] => only.claims.clone(),
             _ => self.claimed(version, term, operands.iter().flat_map(|it| it.claims.iter().copied())).claims,
         };
         (Val { term, claims }, raw)
+    }
+
+    /// What a vector was before it was cast to another type, if this casts it back.
+    fn round_trip(&self, version: Version, inst: Inst, raw: Term) -> Option<Term> {
+        let is_bit_cast = version.side.keys.text(version.described(inst).shape).starts_with("bitcast ");
+        (is_bit_cast && self.terms[raw].ty.kind == TypeKind::Other).then_some(())?;
+        let inner = &self.terms[self.terms[raw].args[0]];
+        let Kind::Other(shape, _) = inner.kind else { return None };
+        let origin = *inner.args.first().filter(|_| version.side.keys.text(shape).starts_with("bitcast "))?;
+        (self.terms[origin].ty == self.terms[raw].ty).then_some(origin)
     }
 
     /// To lose claims is safe before, and to have an unknown one is after.
@@ -181,7 +201,8 @@ impl<'a> Model<'a> {
     }
 
     pub fn with_flags(&mut self, version: Version, (val, raw): (Val, Term), flags: &[Key]) -> Val {
-        if flags.is_empty() {
+        // A step of no bytes is never poison.
+        if flags.is_empty() || (self.terms[raw].kind == Kind::Offset(0) && self.terms[raw].args.len() == 1) {
             return val;
         }
         let own: SmallVec<[Term; 3]> =
@@ -212,6 +233,7 @@ impl<'a> Model<'a> {
         }
         (self.dominators, self.cfg) = (Dominators::new(&cfg), cfg);
         (self.vals, self.memory, self.guards, self.computed, self.relied, self.branched) = Default::default();
+        self.operations.clear();
         self.note_writers();
         let (mut seen, mut is_late) = (FxHashSet::default(), false);
         for index in 0..body.params.len() as u32 {
@@ -224,6 +246,10 @@ impl<'a> Model<'a> {
                 is_late |= self.learn(Value::Inst(inst), val.term) && seen.contains(&val.term);
                 val.term = self.terms.settled(val.term);
                 seen.insert(val.term);
+                if let Some(bits) = self.by_range(Value::Inst(inst), block).filter(|_| self.terms.bits(val.term).is_none()) {
+                    // The same term may be computed without the flags that the interval rests on.
+                    if val.claims.is_empty() { self.note_value_in(block, val.term, bits) }
+                }
                 self.vals[inst] = Some(val);
             }
             self.note_branch(block);
@@ -240,7 +266,7 @@ impl<'a> Model<'a> {
             }
             _ => None,
         };
-        let literal = self.constants.get(&value).copied().or_else(|| self.by_range(value));
+        let literal = self.constants.get(&value).copied();
         let constant = match literal.map(Replacement::Bits).or(settled) {
             Some(Replacement::Bits(bits)) => self.terms.literal(ty, bits),
             Some(Replacement::Value(constant)) => self.val(constant).term,
@@ -251,12 +277,10 @@ impl<'a> Model<'a> {
         is_open && self.terms.known.insert(term, constant).is_none()
     }
 
-    /// A comparison that the ranges of its operands decide, wherever it is computed.
-    fn by_range(&self, value: Value) -> Option<u128> {
-        let (Version { side, body, .. }, Value::Inst(inst)) = (self.before, value) else { return None };
-        let &Op::Compare { predicate, left, right } = self.before.op(inst) else { return None };
-        matches!(self.before.ty(left).kind, TypeKind::Int(..=64)).then_some(())?;
-        Ranges { program: side.program, body }.decide(predicate, [left, right], body.entry()).map(u128::from)
+    /// The one value that its interval leaves, unless it is poison.
+    fn by_range(&self, value: Value, block: Block) -> Option<u128> {
+        let span = self.known.bounds[0].of(self.before, value, block)?;
+        Some(truncate(span.only()? as u128, span.width))
     }
 
     fn value_of(&mut self, inst: Inst, at: Point) -> Val {
@@ -286,6 +310,7 @@ impl<'a> Model<'a> {
                 let operands: SmallVec<[Val; 2]> =
                     before.operands(inst).into_iter().map(|it| self.val(it)).collect();
                 let evaluated = self.evaluate(before, inst, &operands, at);
+                self.operations.insert(evaluated.1);
                 if before.described(inst).traps || matches!(before.op(inst), Op::Load { .. } | Op::Call(_)) {
                     self.computed.entry(evaluated.1).or_default().push(inst);
                 }
@@ -300,9 +325,12 @@ impl<'a> Model<'a> {
         let (Op::Branch { condition: value } | Op::Switch { value, .. }) = *before.op(last) else { return };
         let Val { term, claims } = self.val(value);
         self.branched.extend(claims.iter());
-        match self.decide(term, At::in_block(block)) {
-            Some(bits) => self.only_take(block, taken(before, last, bits)),
-            None => self.note_guards(block, term),
+        let decided = self.decide(term, At::in_block(block));
+        if decided.is_none() {
+            self.note_guards(block, term);
+        }
+        if let Some(bits) = decided.or_else(|| self.by_range(value, block)) {
+            self.only_take(block, taken(before, last, bits));
         }
     }
 }

@@ -24,7 +24,10 @@ pub struct At {
 
 /// For a term: the edges on which it is known to equal another.
 #[derive(Default)]
-pub struct Guards(FxHashMap<Term, SmallVec<[(Block, Block, Term); 2]>>);
+pub struct Guards(FxHashMap<Term, SmallVec<[Guard; 2]>>);
+
+/// With no start, it holds however the block is entered.
+type Guard = (Option<Block>, Block, Term);
 
 /// Why one value cannot stand for another.
 pub enum Gap {
@@ -45,15 +48,17 @@ impl At {
     pub fn on_edge(block: Block, to: Block) -> Self {
         Self { block, toward: Some(to) }
     }
+
+    /// Whether the way here is over an edge, and has not been through its start since.
+    pub fn has_taken(self, (from, to): (Block, Block), cfg: &Cfg, dominators: &Dominators) -> bool {
+        (self.block, self.toward) == (from, Some(to))
+            || (cfg.predecessors(to) == [from] && dominators.dominates(to, self.block))
+    }
 }
 
 impl Model<'_> {
     pub fn prove(&mut self, before: &Val, after: &Val, at: At) -> Result<(), Gap> {
         self.refines(before, after, at, &mut Proof { assumed: FxHashSet::default(), budget: BUDGET })
-    }
-
-    pub fn proves_equal(&mut self, before: Term, after: Term, at: At) -> bool {
-        self.prove(&before.into(), &after.into(), at).is_ok()
     }
 
     /// The bits that a term has here, if the way here tells.
@@ -83,8 +88,13 @@ impl Model<'_> {
             .for_each(|(to, value)| self.note_equal((block, to), term, value, 3));
     }
 
+    pub(super) fn note_value_in(&mut self, block: Block, term: Term, bits: u128) {
+        let literal = self.terms.literal(self.terms[term].ty, bits);
+        self.guards.0.entry(term).or_default().push((None, block, literal));
+    }
+
     fn note_equal(&mut self, edge: (Block, Block), term: Term, value: Term, depth: u32) {
-        self.guards.0.entry(term).or_default().push((edge.0, edge.1, value));
+        self.guards.0.entry(term).or_default().push((Some(edge.0), edge.1, value));
         let (Node { kind, ty, args }, Some(bits), 1..) =
             (self.terms[term].clone(), self.terms.bits(value), depth)
         else {
@@ -120,19 +130,19 @@ impl Model<'_> {
     }
 
     fn guarded(&self, term: Term, at: At) -> Option<Term> {
-        let holds = |&&(from, to, _): &&(Block, Block, Term)| {
-            (at.block, at.toward) == (from, Some(to))
-                || (self.cfg.predecessors(to) == [from] && self.dominators.dominates(to, at.block))
+        let holds = |&&(from, to, _): &&Guard| match from {
+            Some(from) => at.has_taken((from, to), &self.cfg, &self.dominators),
+            None => self.dominators.dominates(to, at.block),
         };
         Some(self.guards.0.get(&term)?.iter().rev().take(64).find(holds)?.2)
     }
 
     /// The term with what the way here tells put in.
     fn refined(&mut self, term: Term, at: At, depth: u32) -> Term {
-        let Node { kind, ty, mut args } = self.terms[term].clone();
         if depth == 0 {
             return term;
         }
+        let Node { kind, ty, mut args } = self.terms[term].clone();
         if let Some(equal) = self.guarded(term, at) {
             return self.refined(equal, at, depth - 1);
         }
@@ -153,15 +163,26 @@ impl Model<'_> {
         if self.terms.anchor(term) != Some(start) {
             return (self.terms.anchor(term) < Some(start)).then(|| term.into());
         }
+        if let Some(known) = self.memory.translated.get(&(term, from)) {
+            return Some(Val { term: self.terms.settled(known.term), claims: known.claims.clone() });
+        }
         *budget = budget.checked_sub(1)?;
+        let found = self.translated_node(term, from, start, budget)?;
+        self.memory.translated.insert((term, from), found.clone());
+        Some(found)
+    }
+
+    fn translated_node(&mut self, term: Term, from: Block, start: Point, budget: &mut u32) -> Option<Val> {
         let Node { kind, ty, args } = self.terms[term].clone();
-        let vals: Vec<Val> =
-            args.iter().map(|&arg| self.translated(arg, from, start, budget)).collect::<Option<_>>()?;
+        let vals: SmallVec<[Val; 2]> = args.iter().map(|&arg| self.translated(arg, from, start, budget)).collect::<Option<_>>()?;
         let (args, end): (SmallVec<[Term; 2]>, _) =
             (vals.iter().map(|it| it.term).collect(), self.end_of(from));
         let term = match kind {
             Kind::Phi(phi, _) => return self.incoming(phi, from),
-            Kind::Load(_) => return Some(self.load(args[0], ty, end)),
+            Kind::Load(_) => {
+                self.inherit_cells((self.terms[term].args[0], ty.size), args[0]);
+                return Some(self.load(args[0], ty, end));
+            }
             Kind::Reads(shape, _) => {
                 let point = self.last_write_for(&args, end);
                 self.terms.make(Kind::Reads(shape, point), ty, &args)
@@ -177,7 +198,7 @@ impl Model<'_> {
                 let is_operation =
                     !inner.args.is_empty() && !matches!(inner.kind, Kind::Load(_) | Kind::Reads(..));
                 let subject =
-                    if is_operation { self.terms.raw(inner.kind, inner.ty, &parts) } else { args[0] };
+                    if is_operation { self.terms.written(inner.kind, inner.ty, &parts) } else { args[0] };
                 self.terms.raw(kind, ty, &[subject])
             }
             _ => self.terms.make(kind, ty, &args),
@@ -188,6 +209,9 @@ impl Model<'_> {
     /// The same for a value of the function before, which may lose claims on the way.
     pub fn translate_val(&mut self, val: &Val, from: Block, to: Block) -> Option<Val> {
         let own = self.translate(val.term, from, to)?;
+        if val.claims.is_empty() {
+            return Some(own);
+        }
         let claims: Vec<Term> =
             val.claims.iter().take(64).filter_map(|&it| Some(self.translate(it, from, to)?.term)).collect();
         Some(Val::with(own.term, claims.into_iter().chain(own.claims.iter().copied()), None))
@@ -202,11 +226,11 @@ impl Model<'_> {
         }
         for &claim in after.claims.iter().filter(|claim| before.claims.binary_search(claim).is_err()) {
             let kind @ Kind::Claim(flag) = self.terms[claim].kind else { continue };
-            let alike: Vec<Term> =
-                before.claims.iter().copied().filter(|&it| self.terms[it].kind == kind).collect();
             if self.is_established(claim, at) {
                 continue;
             }
+            let alike: Vec<Term> =
+                before.claims.iter().copied().filter(|&it| self.terms[it].kind == kind).collect();
             let is_same = |&own: &Term| {
                 self.same_operation(
                     self.terms[own].args[0],
@@ -217,7 +241,8 @@ impl Model<'_> {
                 )
             };
             if !alike.iter().rev().take(16).any(is_same) {
-                return Err(Gap::Claim(flag));
+                if std::env::var("DBG").is_ok() { eprintln!("  claim {} vs {:?}", self.terms.show(claim,4), alike.iter().rev().take(3).map(|&it| self.terms.show(it,4)).collect::<Vec<_>>()); } // DEBUG
+return Err(Gap::Claim(flag));
             }
         }
         Ok(())

@@ -8,7 +8,6 @@ use super::stores::Read;
 use super::terms::{Kind, Point, Term, Val};
 use super::{Doubt, Reason};
 use crate::analyses::loads::Blocked;
-use crate::analyses::ranges::Ranges;
 use crate::ir::*;
 
 /// The instructions, and the edges on one path, that we look at to find the original.
@@ -49,8 +48,7 @@ impl Aligner<'_, '_> {
                     .poison
                     .iter()
                     .copied()
-                    .filter(|&it| !self.always_holds(inst, it))
-                    .collect();
+.filter(|&it| !self.always_holds(inst, it))                    .collect();
                 self.model.with_flags(after, evaluated, &flags)
             }
         };
@@ -73,12 +71,13 @@ impl Aligner<'_, '_> {
             _ => return None,
         };
         let args: SmallVec<[Term; 2]> = operands.iter().map(|it| it.term).collect();
-        let (ranges, block) =
-            (Ranges { program: after.side.program, body: after.body }, after.body.insts[inst].block);
-        let is_natural = |&it: &Value| {
-            matches!(after.ty(it).kind, TypeKind::Int(..=64)) && *ranges.of(it, block).start() >= 0
-        };
-        (self.model.terms.has(signed, ty, &args) && after.operands(inst)[..count].iter().all(is_natural))
+        let (bounds, block) = (&self.model.known.bounds[1], after.body.insts[inst].block);
+        let is_natural = |&it: &Value| bounds.of(after, it, block).is_some_and(|it| it.ends(true).0 >= 0);
+        // Where the version before has both, a flag tells that this one was changed.
+        let unsigned = after.computation(&mut self.model.terms, inst, operands)?.0;
+        let is_flagged = after.described(inst).poison.iter().any(|&it| matches!(after.side.keys.text(it), "nneg" | "samesign"));
+        let had = |kind| self.model.terms.find(kind, ty, &args).is_some_and(|it| self.model.operations.contains(&it));
+        (had(signed) && (is_flagged || !had(unsigned)) && after.operands(inst)[..count].iter().all(is_natural))
             .then_some(())?;
         let (raw, term) = (self.model.terms.raw(signed, ty, &args), self.model.terms.make(signed, ty, &args));
         Some((self.model.claimed(after, term, operands.iter().flat_map(|it| it.claims.iter().copied())), raw))
@@ -112,6 +111,7 @@ impl Aligner<'_, '_> {
             .or_else(|| self.earlier(twin, operands, raw, place));
         let Some(originals) = originals else {
             self.traffic.suspects = operands.iter().flat_map(|it| self.model.terms.parts(it.term)).collect();
+            if std::env::var("DBG").is_ok() { eprintln!("  trap {twin} at {:?} {}", place.point, self.model.terms.show(raw,6)); for &i in self.model.before.body.blocks[place.point.block].insts[place.point.index as usize..].iter().filter(|&&i| self.model.before.described(i).shape == described.shape).take(2) { eprintln!("    cand {i} {}", self.model.terms.show(self.model.vals[i].as_ref().unwrap().term,6)); } } // DEBUG
             return Err(self.unjustified(twin, operands, place));
         };
         self.originals[twin] = originals.first().copied();

@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 
 use super::terms::{Kind, Term, Terms, Ty, Val};
+use crate::graph::Graph;
 use crate::ir::*;
 
 #[derive(Clone, Copy)]
@@ -39,6 +40,19 @@ impl<'a> Side<'a> {
             }
             _ => terms.raw(Kind::Constant(key), ty, &[]),
         }
+    }
+
+    /// The functions with a body, each after those that it names in calls, but for recursion.
+    pub fn callees_first(&self) -> Vec<FuncId> {
+        let program = self.program;
+        let callees = |function: &Function| -> Vec<u32> {
+            let all = function.body.iter().flat_map(|body| body.insts.values());
+            let direct = |op: &Op| if let Op::Call(call) = op { program.direct_callee(call) } else { None };
+            all.filter_map(|it| direct(&it.op)).map(FuncId::as_u32).collect()
+        };
+        let components = program.functions.values().map(callees).collect::<Graph>().components();
+        let all = components.iter().flatten().map(|&it| FuncId::from_u32(it));
+        all.filter(|&it| program.functions[it].body.is_some()).collect()
     }
 
     pub fn version(self, function: FuncId) -> Version<'a> {

@@ -10,6 +10,11 @@ use crate::ir::{BinaryOp, CastOp, Predicate, Relation, TypeKind, sign_extend, tr
 pub const EQUAL: u8 = Relation::Equal as u8;
 pub const UNEQUAL: u8 = Relation::Greater as u8 | Relation::Less as u8;
 
+/// The relations of a comparison with its operands swapped.
+pub fn mirrored(relations: u8) -> u8 {
+    relations & !UNEQUAL | (relations & 2) << 1 | (relations & 4) >> 1
+}
+
 impl Terms {
     pub(super) fn simplified(&mut self, kind: Kind, ty: Ty, args: &[Term]) -> Term {
         // Each use of `undef` may be another value, so no identity holds of it.
@@ -26,9 +31,22 @@ impl Terms {
         simpler.unwrap_or_else(|| self.raw(kind, ty, args))
     }
 
+    /// An operation on its own operands, as its claims mean it. Literal indices are one however they are spelled.
+    pub fn written(&mut self, kind: Kind, ty: Ty, args: &[Term]) -> Term {
+        let Kind::Offset(distance) = kind else { return self.raw(kind, ty, args) };
+        let (args, distance) = self.sum(&args[..1], distance, &args[1..]);
+        self.raw(Kind::Offset(distance), ty, &args)
+    }
+
     fn offset(&mut self, ty: Ty, base: Term, distance: i64, scaled: &[Term]) -> Term {
         let (inner, start) = self.split(&base);
-        let (mut args, mut distance) = (SmallVec::<[Term; 4]>::from(inner), start.wrapping_add(distance));
+        let (mut args, distance) = self.sum(inner, start.wrapping_add(distance), scaled);
+        args[1..].sort_unstable();
+        if args.len() == 1 && distance == 0 { args[0] } else { self.raw(Kind::Offset(distance), ty, &args) }
+    }
+
+    fn sum(&self, first: &[Term], mut distance: i64, scaled: &[Term]) -> (SmallVec<[Term; 4]>, i64) {
+        let mut args = SmallVec::from(first);
         for &term in scaled {
             let Node { kind: Kind::Scaled(scale), args: ref index, .. } = self[term] else { continue };
             match (self.bits(index[0]), self[index[0]].ty.kind) {
@@ -38,8 +56,7 @@ impl Terms {
                 _ => args.extend((scale != 0).then_some(term)),
             }
         }
-        args[1..].sort_unstable();
-        if args.len() == 1 && distance == 0 { args[0] } else { self.raw(Kind::Offset(distance), ty, &args) }
+        (args, distance)
     }
 
     fn select(&mut self, condition: Term, yes: Term, no: Term) -> Option<Term> {
@@ -64,6 +81,13 @@ impl Terms {
             return Some(self.make(Kind::Binary(op), ty, &[right, left]));
         }
         let TypeKind::Int(width) = ty.kind else { return None };
+        // To shift by a negative number is poison, however it was widened.
+        if let (Shl | LShr | AShr, Node { kind: Kind::Cast(CastOp::SignExtend), args, .. }) = (op, self[right].clone())
+            && matches!(self[args[0]].ty.kind, TypeKind::Int(8..)) && width <= 128
+        {
+            let by = self.make(Kind::Cast(CastOp::Resize), ty, &args);
+            return Some(self.make(Kind::Binary(op), ty, &[left, by]));
+        }
         let (ones, inner) = (truncate(u128::MAX, width), self[left].clone());
         let inner_literal = inner.args.get(1).and_then(|&it| self.bits(it));
         match (op, a.map(|it| it.0), b.map(|it| it.0)) {
@@ -140,9 +164,8 @@ impl Terms {
             return Some(self.literal(ty, Bits::compare(predicate, kind, Bits(a), Bits(b))?.into()));
         }
         if !self.is_ordered(left, right) {
-            let mirrored = relations & !UNEQUAL | (relations & 2) << 1 | (relations & 4) >> 1;
-            return Some(self.make(
-                Kind::Compare(Predicate { relations: mirrored, ..predicate }),
+                        return Some(self.make(
+                Kind::Compare(Predicate { relations: mirrored(relations), ..predicate }),
                 ty,
                 &[right, left],
             ));
@@ -167,16 +190,29 @@ impl Terms {
         if possible & relations == 0 || possible & !relations == 0 {
             return Some(self.literal(ty, (possible & relations != 0).into()));
         }
-        let truth = if inner.kind == Kind::Cast(CastOp::Resize) { inner.args[0] } else { left };
-        if self[truth].ty != ty || (relations != EQUAL && relations != UNEQUAL) {
+        if relations != EQUAL && relations != UNEQUAL {
             return None;
         }
+        if let Some(narrow) = self.unextended(left, bits) {
+            return Some(self.make(Kind::Compare(predicate), ty, &[inner.args[0], narrow]));
+        }
+        (self[left].ty == ty).then_some(())?;
         let one = self.literal(ty, 1);
         Some(if (relations == EQUAL) == (bits == 1) {
-            truth
+            left
         } else {
-            self.make(Kind::Binary(BinaryOp::Xor), ty, &[truth, one])
+            self.make(Kind::Binary(BinaryOp::Xor), ty, &[left, one])
         })
+    }
+
+    /// If a term is an extension: the narrow literal that extends to these bits.
+    fn unextended(&mut self, term: Term, bits: u128) -> Option<Term> {
+        let Node { kind: Kind::Cast(op @ (CastOp::Resize | CastOp::SignExtend)), ty, ref args } = self[term] else { return None };
+        let narrow = self[args[0]].ty;
+        let (TypeKind::Int(from), TypeKind::Int(to)) = (narrow.kind, ty.kind) else { return None };
+        let cut = truncate(bits, from);
+        let back = if op == CastOp::Resize { cut } else { truncate(sign_extend(cut, from) as u128, to) };
+        (from < to && back == bits).then(|| self.literal(narrow, cut))
     }
 
     fn cast(&mut self, op: CastOp, ty: Ty, value: Term) -> Option<Term> {
@@ -185,9 +221,15 @@ impl Terms {
             return Some(self.literal(ty, Bits::cast(op, inner.ty.kind, ty.kind, Some(Bits(bits)))?.0));
         }
         let width = |ty: Ty| if let TypeKind::Int(width) = ty.kind { Some(width) } else { None };
+        if op == CastOp::SignExtend && self.may_be_set(value, 3) >> (width(inner.ty)? - 1) == 0 {
+            return Some(self.make(Kind::Cast(CastOp::Resize), ty, &[value]));
+        }
         let (Kind::Cast(first), &[origin]) = (inner.kind, &inner.args[..]) else {
             return (op == CastOp::Same && inner.ty == ty).then_some(value);
         };
+        if (first, op) == (CastOp::Resize, CastOp::Resize) && width(self[origin].ty)? < width(inner.ty)? && self[origin].ty != ty {
+            return Some(self.make(Kind::Cast(op), ty, &[origin]));
+        }
         let is_undone = self[origin].ty == ty
             && match (first, op) {
                 // By way of an integer, a pointer forgets its object.

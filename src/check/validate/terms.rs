@@ -76,7 +76,19 @@ pub struct Node {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Val {
     pub term: Term,
-    pub claims: Rc<[Term]>,
+    pub claims: Claims,
+}
+
+/// Most values have none, which takes no memory.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Claims(Option<Rc<[Term]>>);
+
+impl std::ops::Deref for Claims {
+    type Target = [Term];
+
+    fn deref(&self) -> &[Term] {
+        self.0.as_deref().unwrap_or_default()
+    }
 }
 
 #[derive(Default)]
@@ -96,21 +108,22 @@ impl Ty {
 
 impl From<Term> for Val {
     fn from(term: Term) -> Self {
-        Self { term, claims: Rc::default() }
+        Self { term, claims: Claims::default() }
     }
 }
 
 impl Val {
     /// Where there are too many claims to keep, `overflow` stands for the rest.
     pub fn with(term: Term, claims: impl IntoIterator<Item = Term>, overflow: Option<Term>) -> Self {
-        let mut claims: Vec<Term> = claims.into_iter().collect();
+        let mut claims: SmallVec<[Term; 16]> = claims.into_iter().collect();
         claims.sort_unstable();
         claims.dedup();
         if claims.len() > MAX_CLAIMS {
-            claims.splice(..claims.len() - MAX_CLAIMS / 2, overflow);
+            claims.drain(..claims.len() - MAX_CLAIMS / 2);
+ claims.extend(overflow);
             claims.sort_unstable();
         }
-        Self { term, claims: claims.into() }
+        Self { term, claims: Claims((!claims.is_empty()).then(|| claims[..].into())) }
     }
 }
 
@@ -149,8 +162,8 @@ impl Terms {
         self.known.get(&term).copied().unwrap_or(term)
     }
 
-    pub fn has(&self, kind: Kind, ty: Ty, args: &[Term]) -> bool {
-        self.ids.contains_key(&Node { kind, ty, args: args.into() })
+    pub fn find(&self, kind: Kind, ty: Ty, args: &[Term]) -> Option<Term> {
+        self.ids.get(&Node { kind, ty, args: args.into() }).copied()
     }
 
     pub fn literal(&mut self, ty: Ty, bits: u128) -> Term {
@@ -195,5 +208,13 @@ impl Terms {
             next += 1;
         }
         parts
+    }
+}
+
+impl Terms { // DEBUG
+    pub fn show(&self, t: Term, d: u32) -> String {
+        let n = &self[t];
+        let k = match n.kind { Kind::Load(p) => format!("Load@{}.{}", p.block, p.index), Kind::Result(i,_) => format!("R{i}"), Kind::Phi(i,p) => format!("Phi{i}@{}", p.block), Kind::Literal(b) => format!("{b}"), Kind::Compare(p) => format!("Cmp{}{}", p.relations, p.signed), k => format!("{k:?}") };
+        if n.args.is_empty() { k } else if d == 0 { format!("{t}") } else { format!("{k}({})", n.args.iter().map(|&a| self.show(a, d-1)).collect::<Vec<_>>().join(", ")) }
     }
 }
