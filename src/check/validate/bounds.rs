@@ -60,25 +60,31 @@ impl Bounds {
     fn at_most(&self, version: Version, value: Value, block: Block) -> Option<Span> {
         let conditions = self.conditions[version.function].on(version.body, value, At::in_block(block));
         let mut literal = conditions.filter(|it| matches!(it.other, Value::Const(_)));
-        literal.try_fold(self.defined(version, value)?, |span, it| span.given(it.predicate, self.defined(version, it.other)?))
+        literal.try_fold(self.defined(version, value)?, |span, it| {
+            span.given(it.predicate, self.defined(version, it.other)?)
+        })
     }
 
     fn defined(&self, version: Version, value: Value) -> Option<Span> {
         let width = width(version, value)?;
         match value {
             Value::Inst(inst) => self.values[version.function][inst],
-            _ => Some(version.side.program.integer(value).map_or(Span::all(width), |it| Span::new(it, it, width))),
+            _ => Some(
+                version.side.program.integer(value).map_or(Span::all(width), |it| Span::new(it, it, width)),
+            ),
         }
     }
 
     fn solve(&mut self, version: Version) {
-        let all = version.body.reachable_insts().filter_map(|(it, _)| Some((it, width(version, Value::Inst(it))?)));
+        let all =
+            version.body.reachable_insts().filter_map(|(it, _)| Some((it, width(version, Value::Inst(it))?)));
         let (all, mut changes): (Vec<_>, SecondaryMap<Inst, u8>) = (all.collect(), SecondaryMap::new());
         // Long chains of phis that need more rounds than this are given up on.
         for _ in 0..8 * PATIENCE {
             let mut is_stable = true;
             for &(inst, width) in &all {
-                let (old, Some(found)) = (self.values[version.function][inst], self.transfer(version, inst, width))
+                let (old, Some(found)) =
+                    (self.values[version.function][inst], self.transfer(version, inst, width))
                 else {
                     continue;
                 };
@@ -93,17 +99,19 @@ impl Bounds {
             if is_stable {
                 return;
             }
-            }
- self.values[version.function].clear();
+        }
+        self.values[version.function].clear();
     }
 
     fn transfer(&self, version: Version, inst: Inst, bits: u32) -> Option<Span> {
         let (block, program) = (version.body.insts[inst].block, version.side.program);
- let of = |value| self.at(version, value, At::in_block(block));
+        let of = |value| self.at(version, value, At::in_block(block));
         let has = |flag| version.described(inst).poison.iter().any(|&it| version.side.keys.text(it) == flag);
         Some(match *version.op(inst) {
             Op::Binary { op, left, right, nsw } => of(left)?.binary(op, of(right)?, nsw, has("nuw")),
-            Op::Cast { op: op @ (CastOp::SignExtend | CastOp::Resize), value } if width(version, value).is_some() => {
+            Op::Cast { op: op @ (CastOp::SignExtend | CastOp::Resize), value }
+                if width(version, value).is_some() =>
+            {
                 of(value)?.resized(bits, op == CastOp::SignExtend)
             }
             Op::Compare { predicate, left, right } if width(version, left).is_some() => {
@@ -114,16 +122,19 @@ impl Bounds {
             Op::WriteLocal { value, .. } => of(value)?,
             Op::ReadLocal { value: Some(definition), .. } => of(Value::Inst(definition))?,
             Op::Call(ref call) if BIT_COUNTS.iter().any(|it| program.calls_intrinsic(call, it)) => {
- let zero_is_poison = call.args.get(1).is_some_and(|&it| program.integer(it) == Some(-1));
- Span::new(0, i128::from(bits) - i128::from(zero_is_poison), bits) }
+                let zero_is_poison = call.args.get(1).is_some_and(|&it| program.integer(it) == Some(-1));
+                Span::new(0, i128::from(bits) - i128::from(zero_is_poison), bits)
+            }
             Op::Call(ref call) => {
                 let result = program.direct_callee(call).and_then(|it| self.results[it]);
                 result.filter(|it| it.width == bits).unwrap_or(Span::all(bits))
             }
             ref op if op.is_phi() => {
                 let incoming = op.incoming().filter(|&(from, _)| version.body.cfg.is_reachable(from));
-                let on_edge = |(from, value): (Block, Option<Value>)| value.map_or(Some(Span::all(bits)), |it| self.at(version, it, At::on_edge(from, block)));
- incoming.filter_map(on_edge).reduce(Span::join)?
+                let on_edge = |(from, value): (Block, Option<Value>)| {
+                    value.map_or(Some(Span::all(bits)), |it| self.at(version, it, At::on_edge(from, block)))
+                };
+                incoming.filter_map(on_edge).reduce(Span::join)?
             }
             _ => Span::all(bits),
         })

@@ -68,7 +68,8 @@ impl<'a> Captures<'a> {
         let body = self.numbering.context().body;
         let block = body.insts[at].block;
         self.locals.get(&local).is_some_and(|it| {
-            !it.later.contains(block) && it.first.get(&block).is_none_or(|&first| first > body.index_in_block(at))
+            !it.later.contains(block)
+                && it.first.get(&block).is_none_or(|&first| first > body.index_in_block(at))
         })
     }
 

@@ -36,17 +36,24 @@ impl Aligner<'_, '_> {
 
     /// Whether the ranges of the operands show that a flag never makes an instruction poison.
     pub fn always_holds(&self, inst: Inst, flag: Key) -> bool {
-        let (after, flag, bounds) = (self.after, self.after.side.keys.text(flag), &self.model.known.bounds[1]);
+        let (after, flag, bounds) =
+            (self.after, self.after.side.keys.text(flag), &self.model.known.bounds[1]);
         let of = |value| bounds.of(after, value, after.body.insts[inst].block);
         let is_natural = |value| of(value).is_some_and(|it| it.ends(true).0 >= 0);
         let fits = |ends| Some(of(Value::Inst(inst))?.fits(ends, flag == "nsw"));
         let holds = || match (after.op(inst), flag) {
-            (&Op::Binary { op, left, right, .. }, "nsw" | "nuw") => fits(of(left)?.exact(op, of(right)?, flag == "nsw")?),
+            (&Op::Binary { op, left, right, .. }, "nsw" | "nuw") => {
+                fits(of(left)?.exact(op, of(right)?, flag == "nsw")?)
+            }
             (&Op::Cast { value, .. }, "nsw" | "nuw") => fits(of(value)?.ends(flag == "nsw")),
             (&Op::Cast { value, .. }, "nneg") => Some(is_natural(value)),
             (&Op::Compare { left, right, .. }, "samesign") => Some(is_natural(left) && is_natural(right)),
             (&Op::Offset { offset, ref indices, wraps: false, .. }, "nuw") => {
                 Some(offset >= 0 && indices.iter().all(|&(index, scale)| scale >= 0 && is_natural(index)))
+            }
+            (&Op::Offset { base, offset, ref indices, .. }, "inbounds" | "nusw") if indices.is_empty() => {
+                let &Op::Alloca { size, .. } = after.body.definition(base)? else { return None };
+                Some(u64::try_from(offset).ok()? <= size?)
             }
             _ => None,
         };

@@ -35,7 +35,10 @@ impl Conditions {
                     let predicate = Predicate { relations: EQUAL, signed: false };
                     let is_only_way = |to| successors.iter().filter(|&it| it == to).count() == 1;
                     for (&case, &to) in cases.iter().zip(targets).filter(|(_, to)| is_only_way(*to)) {
-                        this.add(body.resolve(*value), Condition { from, to, predicate, other: Value::Const(case) });
+                        this.add(
+                            body.resolve(*value),
+                            Condition { from, to, predicate, other: Value::Const(case) },
+                        );
                     }
                 }
                 _ => {}
@@ -52,11 +55,19 @@ impl Conditions {
 
     fn note(&mut self, version: Version, condition: Value, holds: bool, edge: (Block, Block), depth: u32) {
         match version.body.definition(condition) {
-            Some(&Op::Compare { predicate, left, right }) if matches!(version.ty(left).kind, TypeKind::Int(..=64)) => {
-                let relations = if holds { predicate.relations } else { !predicate.relations & (EQUAL | UNEQUAL) };
-                for (value, relations, other) in [(left, relations, right), (right, mirrored(relations), left)] {
+            Some(&Op::Compare { predicate, left, right })
+                if matches!(version.ty(left).kind, TypeKind::Int(..=64)) =>
+            {
+                let relations =
+                    if holds { predicate.relations } else { !predicate.relations & (EQUAL | UNEQUAL) };
+                for (value, relations, other) in
+                    [(left, relations, right), (right, mirrored(relations), left)]
+                {
                     let predicate = Predicate { relations, ..predicate };
-                    self.add(version.body.resolve(value), Condition { from: edge.0, to: edge.1, predicate, other });
+                    self.add(
+                        version.body.resolve(value),
+                        Condition { from: edge.0, to: edge.1, predicate, other },
+                    );
                 }
             }
             Some(&Op::Binary { op: op @ (BinaryOp::And | BinaryOp::Or), left, right, .. })

@@ -57,7 +57,6 @@ impl Aligner<'_, '_> {
     /// Requires that a value after can stand for one before, which an instruction uses.
     pub fn require(&mut self, before: &Val, after: &Val, at: At, user: Inst) -> Outcome {
         self.model.prove(before, after, at).map_err(|gap| {
-            if std::env::var("DBG").is_ok() { eprintln!("  need {user} in {}: {}\n    got {}", at.block, self.model.terms.show(before.term,6), self.model.terms.show(after.term,6)); } // DEBUG
             self.traffic.suspects = self.model.terms.parts(after.term);
             match gap {
                 Gap::Claim(flag) => self.doubt(Reason::Claim(flag), user),

@@ -26,7 +26,10 @@ pub fn functions(side: Side, points_to: &PointsTo) -> FxHashSet<Key> {
             Op::Exchange { .. } | Op::Fence | Op::VaArg { .. } | Op::Runtime(_) => false,
             _ => true,
         };
-        if points_to.constraints().is_ours(function) && !has_cycle(body) && body.reachable_insts().all(is_idle) {
+        if points_to.constraints().is_ours(function)
+            && !has_cycle(body)
+            && body.reachable_insts().all(is_idle)
+        {
             inert.insert(function);
         }
     }

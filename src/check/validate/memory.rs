@@ -59,7 +59,8 @@ impl Model<'_> {
     /// An address as of an earlier block is within what points-to says of the original, but has no number.
     pub(super) fn inherit_cells(&mut self, original: Bytes, address: Term) {
         let Some(cells) = self.memory.cells.get(&original) else { return };
-        let cells = cells.iter().map(|it| (Cell { address: Number::UNKNOWN, ..it.0 }, SmallVec::new())).collect();
+        let cells =
+            cells.iter().map(|it| (Cell { address: Number::UNKNOWN, ..it.0 }, SmallVec::new())).collect();
         self.memory.cells.entry((address, original.1)).or_insert(cells);
     }
 
@@ -87,7 +88,12 @@ impl Model<'_> {
     /// The cells of the accesses that have run, and of the next one in the block, surely apply.
     fn read(&self, bytes: Bytes, at: Point) -> Read {
         let cells = self.memory.cells.get(&bytes).map_or(&[][..], |it| it);
-        let accesses = || (0..).zip(cells).take(MAX_CELLS).flat_map(|(bit, it)| it.1.iter().map(move |&point| (point, 1u8 << bit)));
+        let accesses = || {
+            (0..)
+                .zip(cells)
+                .take(MAX_CELLS)
+                .flat_map(|(bit, it)| it.1.iter().map(move |&point| (point, 1u8 << bit)))
+        };
         let next = accesses().filter(|&(it, _)| it.block == at.block && it >= at).min();
         let past = accesses().filter(|&(it, _)| it < at && self.dominators.dominates(it.block, at.block));
         let sure = if cells.len() > 1 { past.chain(next).fold(0, |all, it| all | it.1) } else { 0 };
@@ -221,7 +227,8 @@ impl Model<'_> {
         let (writer, Some(read)) = (self.before.body.blocks[block].insts[index as usize], read) else {
             return true;
         };
-        let (Read { bytes, sure, count }, cells) = (read, self.memory.cells.get(&read.bytes).map_or(&[][..], |it| it));
+        let (Read { bytes, sure, count }, cells) =
+            (read, self.memory.cells.get(&read.bytes).map_or(&[][..], |it| it));
         let misses = |seen: &Seen| !self.numbering.may_change(writer, &seen.0);
         let is_missed = match sure {
             0 => (1..=MAX_CELLS).contains(&count) && cells.iter().all(misses),

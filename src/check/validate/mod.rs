@@ -123,7 +123,7 @@ pub fn validate([before, after]: [(Side, &PointsTo); 2], depth: Depth) -> Vec<Ju
         |it: &Judged| it.before.zip(it.after).filter(|_| it.changed && it.has_body && it.doubt.is_none());
     let aligned: Vec<_> = all
         .par_iter()
-        .map(|it| pending(it).map(|(own, other)| { let t = std::time::Instant::now(); let r = align(&known, own, after.version(other)); if t.elapsed().as_millis() > 150 { eprintln!("SLOW {} {:?} {}", it.name, t.elapsed(), r.is_ok()); } r })) // DEBUG2
+        .map(|it| pending(it).map(|(own, other)| align(&known, own, after.version(other))))
         .collect();
     let kept = all
         .iter()
@@ -166,9 +166,13 @@ fn symbols(known: &Known, after: Side) -> Vec<Judged> {
                 };
                 let is_within = |allowed: Span| {
                     let defined = ids.1.filter(|&it| after.program.functions[it].body.is_some());
-                    defined.and_then(|it| known.bounds[1].returned(after.version(it))).is_some_and(|it| allowed.covers(it))
+                    defined
+                        .and_then(|it| known.bounds[1].returned(after.version(it)))
+                        .is_some_and(|it| allowed.covers(it))
                 };
-                let is_kept = |text| claims::keeps(behaviour, text) || claims::promised_range(text).is_some_and(is_within);
+                let is_kept = |text| {
+                    claims::keeps(behaviour, text) || claims::promised_range(text).is_some_and(is_within)
+                };
                 other.own.beyond(&own.own).find(|&it| !is_kept(after.keys.text(it))).map(Reason::Claim)
             }
             (Some(_), Some(_)) => Some(Reason::Header),
@@ -212,8 +216,6 @@ fn symbols(known: &Known, after: Side) -> Vec<Judged> {
 fn align<'a>(known: &'a Known, function: FuncId, after: side::Version<'a>) -> Result<Aligned, Doubt> {
     let (mut model, mut lessons, mut first) = (Model::new(known, function), Lessons::default(), None);
     for _ in 0..MAX_ATTEMPTS {
-        if std::env::var("DBG").is_ok_and(|it| it != known.before.program.functions[function].name) { break; } // DEBUG
-        if std::env::var("DBG").is_ok() { eprintln!("attempt"); } // DEBUG
         let earlier = lessons.clone();
         let mut aligner = Aligner::new(&mut model, after, &mut lessons);
         let outcome =

@@ -64,7 +64,7 @@ impl<'a> Model<'a> {
             relied,
             branched,
             operations: FxHashSet::default(),
- dependents: FxHashMap::default(),
+            dependents: FxHashMap::default(),
             constants,
             dead_edges,
         };
@@ -246,9 +246,13 @@ impl<'a> Model<'a> {
                 is_late |= self.learn(Value::Inst(inst), val.term) && seen.contains(&val.term);
                 val.term = self.terms.settled(val.term);
                 seen.insert(val.term);
-                if let Some(bits) = self.by_range(Value::Inst(inst), block).filter(|_| self.terms.bits(val.term).is_none()) {
+                if let Some(bits) =
+                    self.by_range(Value::Inst(inst), block).filter(|_| self.terms.bits(val.term).is_none())
+                {
                     // The same term may be computed without the flags that the interval rests on.
-                    if val.claims.is_empty() { self.note_value_in(block, val.term, bits) }
+                    if val.claims.is_empty() {
+                        self.note_value_in(block, val.term, bits)
+                    }
                 }
                 self.vals[inst] = Some(val);
             }

@@ -174,7 +174,8 @@ impl Model<'_> {
 
     fn translated_node(&mut self, term: Term, from: Block, start: Point, budget: &mut u32) -> Option<Val> {
         let Node { kind, ty, args } = self.terms[term].clone();
-        let vals: SmallVec<[Val; 2]> = args.iter().map(|&arg| self.translated(arg, from, start, budget)).collect::<Option<_>>()?;
+        let vals: SmallVec<[Val; 2]> =
+            args.iter().map(|&arg| self.translated(arg, from, start, budget)).collect::<Option<_>>()?;
         let (args, end): (SmallVec<[Term; 2]>, _) =
             (vals.iter().map(|it| it.term).collect(), self.end_of(from));
         let term = match kind {
@@ -241,8 +242,7 @@ impl Model<'_> {
                 )
             };
             if !alike.iter().rev().take(16).any(is_same) {
-                if std::env::var("DBG").is_ok() { eprintln!("  claim {} vs {:?}", self.terms.show(claim,4), alike.iter().rev().take(3).map(|&it| self.terms.show(it,4)).collect::<Vec<_>>()); } // DEBUG
-return Err(Gap::Claim(flag));
+                return Err(Gap::Claim(flag));
             }
         }
         Ok(())

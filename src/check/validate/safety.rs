@@ -48,7 +48,8 @@ impl Aligner<'_, '_> {
                     .poison
                     .iter()
                     .copied()
-.filter(|&it| !self.always_holds(inst, it))                    .collect();
+                    .filter(|&it| !self.always_holds(inst, it))
+                    .collect();
                 self.model.with_flags(after, evaluated, &flags)
             }
         };
@@ -75,10 +76,18 @@ impl Aligner<'_, '_> {
         let is_natural = |&it: &Value| bounds.of(after, it, block).is_some_and(|it| it.ends(true).0 >= 0);
         // Where the version before has both, a flag tells that this one was changed.
         let unsigned = after.computation(&mut self.model.terms, inst, operands)?.0;
-        let is_flagged = after.described(inst).poison.iter().any(|&it| matches!(after.side.keys.text(it), "nneg" | "samesign"));
-        let had = |kind| self.model.terms.find(kind, ty, &args).is_some_and(|it| self.model.operations.contains(&it));
-        (had(signed) && (is_flagged || !had(unsigned)) && after.operands(inst)[..count].iter().all(is_natural))
-            .then_some(())?;
+        let is_flagged = after
+            .described(inst)
+            .poison
+            .iter()
+            .any(|&it| matches!(after.side.keys.text(it), "nneg" | "samesign"));
+        let had = |kind| {
+            self.model.terms.find(kind, ty, &args).is_some_and(|it| self.model.operations.contains(&it))
+        };
+        (had(signed)
+            && (is_flagged || !had(unsigned))
+            && after.operands(inst)[..count].iter().all(is_natural))
+        .then_some(())?;
         let (raw, term) = (self.model.terms.raw(signed, ty, &args), self.model.terms.make(signed, ty, &args));
         Some((self.model.claimed(after, term, operands.iter().flat_map(|it| it.claims.iter().copied())), raw))
     }
@@ -111,7 +120,6 @@ impl Aligner<'_, '_> {
             .or_else(|| self.earlier(twin, operands, raw, place));
         let Some(originals) = originals else {
             self.traffic.suspects = operands.iter().flat_map(|it| self.model.terms.parts(it.term)).collect();
-            if std::env::var("DBG").is_ok() { eprintln!("  trap {twin} at {:?} {}", place.point, self.model.terms.show(raw,6)); for &i in self.model.before.body.blocks[place.point.block].insts[place.point.index as usize..].iter().filter(|&&i| self.model.before.described(i).shape == described.shape).take(2) { eprintln!("    cand {i} {}", self.model.terms.show(self.model.vals[i].as_ref().unwrap().term,6)); } } // DEBUG
             return Err(self.unjustified(twin, operands, place));
         };
         self.originals[twin] = originals.first().copied();
@@ -164,9 +172,8 @@ impl Aligner<'_, '_> {
                 return true;
             }
             search.budget = search.budget.saturating_sub(1);
-            if search.budget == 0
-                || !self.model.known.effects.passes(Site { function: before.function, inst })
-            {
+            let passes = self.model.known.effects.passes(Site { function: before.function, inst });
+            if search.budget == 0 || (!passes && self.model.is_event(before, inst)) {
                 return false;
             }
         }
@@ -175,8 +182,9 @@ impl Aligner<'_, '_> {
     }
 
     fn follows_edge(&mut self, search: &mut Search, from: Block, to: Block) -> bool {
-        // A loop may never end, so only the first edge may go back.
-        let goes_on = search.edges.is_empty() || self.model.cfg.rank(to) > self.model.cfg.rank(from);
+        // A path that goes back twice may be a loop that never ends.
+        let goes_back = |&(from, to): &(Block, Block)| self.model.cfg.rank(to) <= self.model.cfg.rank(from);
+        let goes_on = !goes_back(&(from, to)) || !search.edges.iter().any(goes_back);
         let is_join = self.model.cfg.predecessors(to).len() > 1;
         search.edges.push((from, to));
         let is_found = goes_on

@@ -82,8 +82,10 @@ impl Terms {
         }
         let TypeKind::Int(width) = ty.kind else { return None };
         // To shift by a negative number is poison, however it was widened.
-        if let (Shl | LShr | AShr, Node { kind: Kind::Cast(CastOp::SignExtend), args, .. }) = (op, self[right].clone())
-            && matches!(self[args[0]].ty.kind, TypeKind::Int(8..)) && width <= 128
+        if let (Shl | LShr | AShr, Node { kind: Kind::Cast(CastOp::SignExtend), args, .. }) =
+            (op, self[right].clone())
+            && matches!(self[args[0]].ty.kind, TypeKind::Int(8..))
+            && width <= 128
         {
             let by = self.make(Kind::Cast(CastOp::Resize), ty, &args);
             return Some(self.make(Kind::Binary(op), ty, &[left, by]));
@@ -164,7 +166,7 @@ impl Terms {
             return Some(self.literal(ty, Bits::compare(predicate, kind, Bits(a), Bits(b))?.into()));
         }
         if !self.is_ordered(left, right) {
-                        return Some(self.make(
+            return Some(self.make(
                 Kind::Compare(Predicate { relations: mirrored(relations), ..predicate }),
                 ty,
                 &[right, left],
@@ -207,7 +209,10 @@ impl Terms {
 
     /// If a term is an extension: the narrow literal that extends to these bits.
     fn unextended(&mut self, term: Term, bits: u128) -> Option<Term> {
-        let Node { kind: Kind::Cast(op @ (CastOp::Resize | CastOp::SignExtend)), ty, ref args } = self[term] else { return None };
+        let Node { kind: Kind::Cast(op @ (CastOp::Resize | CastOp::SignExtend)), ty, ref args } = self[term]
+        else {
+            return None;
+        };
         let narrow = self[args[0]].ty;
         let (TypeKind::Int(from), TypeKind::Int(to)) = (narrow.kind, ty.kind) else { return None };
         let cut = truncate(bits, from);
@@ -227,7 +232,10 @@ impl Terms {
         let (Kind::Cast(first), &[origin]) = (inner.kind, &inner.args[..]) else {
             return (op == CastOp::Same && inner.ty == ty).then_some(value);
         };
-        if (first, op) == (CastOp::Resize, CastOp::Resize) && width(self[origin].ty)? < width(inner.ty)? && self[origin].ty != ty {
+        if (first, op) == (CastOp::Resize, CastOp::Resize)
+            && width(self[origin].ty)? < width(inner.ty)?
+            && self[origin].ty != ty
+        {
             return Some(self.make(Kind::Cast(op), ty, &[origin]));
         }
         let is_undone = self[origin].ty == ty

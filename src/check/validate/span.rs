@@ -21,7 +21,9 @@ impl Span {
 
     pub fn new(low: i128, high: i128, width: u32) -> Self {
         let all = Self::all(width);
-        let Some(length) = high.checked_sub(low).filter(|&it| 0 <= it && it < all.size() - 1) else { return all };
+        let Some(length) = high.checked_sub(low).filter(|&it| 0 <= it && it < all.size() - 1) else {
+            return all;
+        };
         let low = (low.rem_euclid(all.size()) - all.low) % all.size() + all.low;
         Self { low, high: low + length, width }
     }
@@ -45,7 +47,8 @@ impl Span {
 
     pub fn join(self, other: Self) -> Self {
         let hull = |by: i128| (self.low.min(other.low + by), self.high.max(other.high + by));
-        let shortest = [0, self.size(), -self.size()].map(hull).into_iter().min_by_key(|(low, high)| high - low);
+        let shortest =
+            [0, self.size(), -self.size()].map(hull).into_iter().min_by_key(|(low, high)| high - low);
         shortest.map_or(self, |(low, high)| Self::new(low, high, self.width))
     }
 
@@ -83,8 +86,10 @@ impl Span {
     }
 
     pub fn compare(self, predicate: Predicate, other: Self) -> Option<bool> {
-        let read = |signed| compare_ranges(predicate, [self, other].map(|it| it.ends(signed).0..=it.ends(signed).1));
-        read(predicate.signed).or_else(|| read(!predicate.signed).filter(|_| matches!(predicate.relations, 1 | 6)))
+        let read =
+            |signed| compare_ranges(predicate, [self, other].map(|it| it.ends(signed).0..=it.ends(signed).1));
+        read(predicate.signed)
+            .or_else(|| read(!predicate.signed).filter(|_| matches!(predicate.relations, 1 | 6)))
     }
 
     pub fn binary(self, op: BinaryOp, other: Self, nsw: bool, nuw: bool) -> Self {
@@ -94,8 +99,10 @@ impl Span {
             let (least, most) = if never_wraps { self.limits(signed) } else { (low, high) };
             Some(Self::new(low.max(least), high.min(most), self.width))
         };
-        let readings = [(!matches!(op, LShr | UDiv | URem), true, nsw), (!matches!(op, AShr | SDiv | SRem), false, nuw)];
-        let all = readings.into_iter().filter(|it| it.0).filter_map(|(_, signed, flag)| reading(signed, flag));
+        let readings =
+            [(!matches!(op, LShr | UDiv | URem), true, nsw), (!matches!(op, AShr | SDiv | SRem), false, nuw)];
+        let all =
+            readings.into_iter().filter(|it| it.0).filter_map(|(_, signed, flag)| reading(signed, flag));
         all.min_by_key(|it| it.high - it.low).unwrap_or(Self::all(self.width))
     }
 
@@ -108,8 +115,13 @@ impl Span {
             Some((all.into_iter().min()?, all.into_iter().max()?))
         };
         // A longer shift is poison.
-        let (near, far) = other.ends(false);
-        let shifts = (near.min(i128::from(self.width) - 1), far.min(i128::from(self.width) - 1));
+        let (below, longest) = (
+            Predicate { relations: EQUAL | Relation::Less as u8, signed: false },
+            i128::from(self.width) - 1,
+        );
+        let (near, far) =
+            other.given(below, Self::new(longest, longest, self.width)).map_or((0, 0), |it| it.ends(false));
+        let shifts = (near.min(longest), far.min(longest));
         let above = |most: i128| (most as u128 + 1).next_power_of_two() as i128;
         match op {
             Add => Some((a + c, b + d)),
@@ -120,7 +132,16 @@ impl Span {
             UDiv | SDiv if c >= 0 => corners((c.max(1), d.max(1)), i128::checked_div),
             SDiv => Some((-b.max(-a), b.max(-a))),
             URem | SRem => Some((a.min(0).max(1 - d.max(-c)), b.max(0).min(d.max(-c) - 1))),
-            And if a >= 0 || c >= 0 => Some((0, if a < 0 { d } else if c < 0 { b } else { b.min(d) })),
+            And if a >= 0 || c >= 0 => Some((
+                0,
+                if a < 0 {
+                    d
+                } else if c < 0 {
+                    b
+                } else {
+                    b.min(d)
+                },
+            )),
             Or if a >= 0 && c >= 0 => Some((a.max(c), above(b.max(d)) - 1)),
             And | Or | Xor => {
                 let limit = above(b.max(d).max(-1 - a.min(c)));

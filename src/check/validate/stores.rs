@@ -90,7 +90,8 @@ impl Model<'_> {
             loop {
                 let is_beside =
                     |read: &Read| read.bytes.is_some_and(|it| is_same && self.misses(written.0, &left, it));
-                let can_reach = |&inst: &Inst| local.is_none_or(|it| !self.captures.is_out_of_reach(it, inst));
+                let can_reach =
+                    |&inst: &Inst| local.is_none_or(|it| !self.captures.is_out_of_reach(it, inst));
                 let here = reads.get(&point).into_iter().flatten().filter(|it| !is_beside(it));
                 found.readers.extend(here.map(|it| it.original).filter(can_reach));
                 let Some(&inst) = before.body.blocks[point.block].insts.get(point.index as usize) else {
@@ -101,7 +102,9 @@ impl Model<'_> {
                 if is_seen || before.body.coroutine {
                     return Exposure { exit: Some(inst), ..found };
                 }
-                found.readers.extend((self.is_event(before, inst) && !gone.contains(&inst)).then_some(inst).filter(can_reach));
+                found.readers.extend(
+                    (self.is_event(before, inst) && !gone.contains(&inst)).then_some(inst).filter(can_reach),
+                );
                 if let Some(over) = self.written(inst).filter(|_| is_same && !idle.contains(&inst)) {
                     self.cover(written.0, &mut left, over);
                 }

@@ -120,7 +120,7 @@ impl Val {
         claims.dedup();
         if claims.len() > MAX_CLAIMS {
             claims.drain(..claims.len() - MAX_CLAIMS / 2);
- claims.extend(overflow);
+            claims.extend(overflow);
             claims.sort_unstable();
         }
         Self { term, claims: Claims((!claims.is_empty()).then(|| claims[..].into())) }
@@ -208,13 +208,5 @@ impl Terms {
             next += 1;
         }
         parts
-    }
-}
-
-impl Terms { // DEBUG
-    pub fn show(&self, t: Term, d: u32) -> String {
-        let n = &self[t];
-        let k = match n.kind { Kind::Load(p) => format!("Load@{}.{}", p.block, p.index), Kind::Result(i,_) => format!("R{i}"), Kind::Phi(i,p) => format!("Phi{i}@{}", p.block), Kind::Literal(b) => format!("{b}"), Kind::Compare(p) => format!("Cmp{}{}", p.relations, p.signed), k => format!("{k:?}") };
-        if n.args.is_empty() { k } else if d == 0 { format!("{t}") } else { format!("{k}({})", n.args.iter().map(|&a| self.show(a, d-1)).collect::<Vec<_>>().join(", ")) }
     }
 }

@@ -161,6 +161,13 @@ struct Describer {
         if (auto *it = dyn_cast<ICmpInst>(&inst)) flag(it->hasSameSign(), "samesign");
         if (auto *it = dyn_cast<GetElementPtrInst>(&inst)) {
             flag(it->isInBounds(), "inbounds"), flag(it->hasNoUnsignedSignedWrap(), "nusw"), flag(it->hasNoUnsignedWrap(), "nuw");
+            // Indices that go forth and back can leave the object on the way, which their sum does not show.
+            auto isNegative = [](const Use &index) { return isa<ConstantInt>(index) && cast<ConstantInt>(index)->isNegative(); };
+            if (it->hasNoUnsignedSignedWrap() && it->getNumIndices() > 1 && any_of(it->indices(), isNegative)) {
+                std::string steps = "inbounds at each step of " + speller.type(it->getSourceElementType());
+                for (const Use &index : it->indices()) steps += isa<Constant>(index) ? " " + speller.constant(index) : " _";
+                say(Role::Poison, steps);
+            }
         }
         if (isa<FPMathOperator>(inst) && inst.getFastMathFlags().any()) raw_string_ostream(shape) << inst.getFastMathFlags();
     }
