@@ -71,6 +71,8 @@ pub struct Body {
     pub dominators: Dominators,
     /// The allocas whose loads and stores have become `ReadLocal` and `WriteLocal`.
     pub promoted: SecondaryMap<Inst, bool>,
+    /// The lifetime markers of promoted locals, each with its `alloca`.
+    pub lifetimes: rustc_hash::FxHashMap<Inst, Inst>,
     /// For each `WriteLocal`, the value that it is a copy of in the end.
     pub(super) origins: SecondaryMap<Inst, Option<Value>>,
     /// Where source variables live, in program order.

@@ -88,6 +88,7 @@ fn retag(body: &mut Body, slots: &SecondaryMap<Inst, Slot>) {
             }
             Op::Lifetime { pointer: Value::Inst(slot) } if slots[slot].promotable => {
                 data.op = Op::Compute(Box::default());
+                body.lifetimes.insert(inst, slot);
             }
             _ => {}
         }

@@ -25,4 +25,5 @@ mod regressions;
 mod samples;
 mod support;
 mod terminal;
+mod validate;
 mod why;

@@ -6,6 +6,7 @@
 use cranelift_entity::SecondaryMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::locals::{Hazards, hazards};
 use super::model::{Model, taken};
 use super::prove::At;
 use super::side::Version;
@@ -32,10 +33,12 @@ pub struct Place {
 }
 
 /// What a failed attempt leaves to the next.
-#[derive(Clone, Default, PartialEq)]
+#[derive(Default)]
 pub struct Lessons {
     /// The edges after that a constant branch never takes.
     pub dead_edges: FxHashSet<(Block, Block)>,
+    /// The blocks after whose other edges may yet turn out dead.
+    pub single: FxHashSet<Block>,
     /// How often another choice was made of the variables that are gone.
     pub alloca_swaps: usize,
     /// A phi after is not this term before.
@@ -50,6 +53,7 @@ pub struct Aligner<'a, 'b> {
     /// The instruction before that each access or call after stands for.
     pub originals: SecondaryMap<Inst, Option<Inst>>,
     pub traffic: Traffic,
+    pub hazards: Hazards,
     /// For each loop head before: the one after, and what each of its phis was taken for.
     pub joins: FxHashMap<Block, (Block, Vec<(Inst, Val)>)>,
     /// The phis of loops with what they were taken for, by the term that they then have.
@@ -71,6 +75,7 @@ impl<'a, 'b> Aligner<'a, 'b> {
             vals,
             originals,
             traffic,
+            hazards: hazards(after),
             joins,
             guesses,
             unwanted,
@@ -129,7 +134,7 @@ impl<'a, 'b> Aligner<'a, 'b> {
             before.body.blocks[block].insts.split_last().expect("the verifier demands a terminator");
         for (index, &inst) in insts.iter().enumerate() {
             if self.model.is_event(before, inst)
-                && let Some(twin) = self.match_event(inst, stop)?
+                && let Some(twin) = self.match_event(inst, stop).inspect_err(|_| self.note_held(stop))?
             {
                 let place = Place { point: self.model.point(block, index + 1), at: At::in_block(block) };
                 stop = self.run_from(
@@ -148,8 +153,9 @@ impl<'a, 'b> Aligner<'a, 'b> {
                 self.arrive(block, only, stop)
             }
             _ => {
-                let from = self.after.body.insts[self.twin_at(stop, last)?].block;
-                for (to, target) in self.match_terminator(last, self.after.body.terminator(from))? {
+                let twin = self.twin_at(stop, last).inspect_err(|_| self.note_held(stop))?;
+                let from = self.after.body.insts[twin].block;
+                for (to, target) in self.match_terminator(last, twin)? {
                     let stop = self.resume(Stop::Join(from, target), self.place_on(block, to))?;
                     self.arrive(block, to, stop)?;
                 }
@@ -158,8 +164,17 @@ impl<'a, 'b> Aligner<'a, 'b> {
         }
     }
 
-    pub fn twin_at(&self, stop: Stop, before: Inst) -> Outcome<Inst> {
-        if let Stop::At(twin) = stop { Ok(twin) } else { Err(self.missing(before)) }
+    fn note_held(&mut self, stop: Stop) {
+        self.traffic.held_at = if let Stop::Join(_, to) = stop { Some(to) } else { None };
+    }
+
+    /// The last instruction of a block after, with nothing left to do before it.
+    fn twin_at(&self, stop: Stop, last: Inst) -> Outcome<Inst> {
+        match stop {
+            Stop::At(twin) if self.after.is_terminator(twin) => Ok(twin),
+            Stop::At(other) => Err(self.doubt(Reason::Added(other), last)),
+            Stop::Join(..) => Err(self.missing(last)),
+        }
     }
 
     pub fn place_on(&self, from: Block, to: Block) -> Place {
@@ -193,7 +208,7 @@ impl<'a, 'b> Aligner<'a, 'b> {
                 .into_iter()
                 .map(|phi| (phi, self.incoming(phi, from)))
                 .collect();
-            vals.into_iter().for_each(|(phi, val)| self.vals[phi] = Some(val));
+            vals.into_iter().for_each(|(phi, val)| self.set_phi(phi, val));
             stop = self.run_block(to, 0, place)?;
         }
     }
@@ -223,8 +238,8 @@ impl<'a, 'b> Aligner<'a, 'b> {
             (Op::Jump { address: None }, &[only]) => only,
             (&Op::Branch { condition: value } | &Op::Switch { value, .. }, all) => {
                 let val = self.val(value);
-                // A branch on poison is undefined, so a claim must be one that the branch before had too.
-                let is_defined = self.is_branched_on(&val);
+                // A branch on poison is undefined, so the version before must have branched on as much.
+                let is_defined = self.model.is_branched_on(&val, at);
                 let bits = self.model.decide(val.term, at).filter(|_| is_defined);
                 bits.map(|bits| taken(after, last, bits)).or((all.len() == 1 && is_defined).then(|| all[0]))?
             }
@@ -266,6 +281,6 @@ impl<'a, 'b> Aligner<'a, 'b> {
             .predecessors(block)
             .iter()
             .filter(|&&from| !self.lessons.dead_edges.contains(&(from, block)));
-        live.take(2).count() < 2
+        live.take(2).count() < 2 || self.lessons.single.contains(&block)
     }
 }

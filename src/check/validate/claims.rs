@@ -91,22 +91,4 @@ impl Aligner<'_, '_> {
         }
         Ok(())
     }
-
-    /// A loop that must make progress had to before.
-    pub fn check_jumps(&self) -> Outcome {
-        let jumps = |version: super::side::Version<'_>| {
-            let all =
-                version.body.cfg.reverse_postorder().iter().map(|&block| version.body.terminator(block));
-            all.flat_map(|last| version.described(last).promises.clone())
-                .filter(|&it| version.side.keys.text(it).starts_with("!llvm.loop"))
-                .collect::<Vec<_>>()
-        };
-        let mut had = jumps(self.model.before);
-        let new = jumps(self.after)
-            .into_iter()
-            .find(|it| had.iter().position(|own| own == it).map(|at| had.swap_remove(at)).is_none());
-        new.map_or(Ok(()), |promise| {
-            Err(Doubt { reason: Reason::Claim(promise), before: None, blocked: None })
-        })
-    }
 }

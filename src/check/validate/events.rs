@@ -6,7 +6,7 @@ use super::align::{Aligner, Outcome, Stop};
 use super::model::taken;
 use super::prove::{At, Gap};
 use super::stores::Removed;
-use super::terms::{Kind, Val};
+use super::terms::{Kind, Term, Val};
 use super::{Doubt, Reason};
 use crate::analyses::sources::Source;
 use crate::ir::*;
@@ -41,17 +41,7 @@ impl Aligner<'_, '_> {
     }
 
     pub fn missing(&self, inst: Inst) -> Doubt {
-        let condition = match *self.model.before.op(inst) {
-            Op::Branch { condition: value } | Op::Switch { value, .. } => Some(value),
-            _ => None,
-        };
-        let term = condition.and_then(|it| {
-            if let Value::Inst(it) = it { Some(self.model.vals[it].as_ref()?.term) } else { None }
-        });
-        Doubt {
-            blocked: term.and_then(|term| self.removed_load_in(term)),
-            ..self.doubt(Reason::Missing, inst)
-        }
+        self.doubt(Reason::Missing, inst)
     }
 
     /// Requires that a value after can stand for one before, which an instruction uses.
@@ -60,9 +50,7 @@ impl Aligner<'_, '_> {
             self.traffic.suspects = self.model.terms.parts(after.term);
             match gap {
                 Gap::Claim(flag) => self.doubt(Reason::Claim(flag), user),
-                Gap::Value => {
-                    Doubt { blocked: self.removed_load_in(before.term), ..self.doubt(Reason::Operand, user) }
-                }
+                Gap::Value => self.doubt(Reason::Operand, user),
             }
         })
     }
@@ -105,12 +93,6 @@ impl Aligner<'_, '_> {
             }
         }
         Ok(targets)
-    }
-
-    /// Whether the version before is undefined too, if this value is poison.
-    pub fn is_branched_on(&mut self, val: &Val) -> bool {
-        let is_vague = matches!(self.model.terms[val.term].kind, Kind::Undefined | Kind::Poison);
-        !is_vague && val.claims.iter().all(|claim| self.model.branched.contains(claim))
     }
 
     /// If the version after has fewer variables in memory: those that it can best do without.
@@ -228,6 +210,18 @@ impl Aligner<'_, '_> {
         self.model.prove(&stored, &there, At::in_block(point.block)).is_ok()
     }
 
+    /// Whether a pointer after is so many bytes past one before, which are known to be within its object.
+    fn is_ahead(&mut self, before: Value, after: Value, bytes: i64) -> bool {
+        let (before, after) = (self.model.val(before), self.val(after));
+        let terms = &self.model.terms;
+        let is_the_step = |claim: Term| {
+            let step = terms[claim].args.first().map(|&it| &terms[it]);
+            step.is_some_and(|it| it.kind == Kind::Offset(bytes) && it.args[..] == [before.term])
+        };
+        terms.distance(before.term, after.term) == Some(bytes)
+            && after.claims.iter().all(|&it| before.claims.contains(&it) || is_the_step(it))
+    }
+
     /// A `memset` or `memcpy` that has lost bytes at its ends, which then count as removed.
     fn is_shortened(&mut self, inst: Inst, twin: Inst) -> bool {
         let (before, after) = (self.model.before, self.after);
@@ -247,12 +241,23 @@ impl Aligner<'_, '_> {
         };
         let is_alike = match (own.contents, other.contents) {
             (Contents::Byte(a), Contents::Byte(b)) => a == b,
-            (Contents::From(a), Contents::From(b)) => {
-                let (a, b) = (self.model.val(a).term, self.val(b).term);
-                self.model.terms.distance(a, b) == Some(head) && before.callee(inst) == after.callee(twin)
-            }
+            (Contents::From(a), Contents::From(b)) => self.is_ahead(a, b, head),
             _ => false,
         };
+        // What is promised of the old start need not hold of the new one.
+        let moves_along = |&promise: &Key| match after.side.keys.text(promise).split_once(' ') {
+            Some(("align", rest)) => {
+                rest.split(' ').next().and_then(|it| it.parse::<i64>().ok()).is_some_and(|it| head % it == 0)
+            }
+            Some((word, _)) => {
+                head == 0 || !(word.starts_with("dereferenceable") || word.starts_with("initializes"))
+            }
+            None => true,
+        };
+        let is_alike = is_alike
+            && before.callee(inst) == after.callee(twin)
+            && self.is_ahead(own.target, other.target, head)
+            && after.described(twin).promises.iter().all(moves_along);
         let end = head + i64::from(other.size);
         for (from, size) in [(0, head), (end, i64::from(own.size) - end)]
             .into_iter()

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use super::model::{Model, agreed};
 use super::stores::Bytes;
 use super::terms::{Kind, Point, Term, Ty, Val};
-use crate::analyses::numbering::{Cell, Number};
+use crate::analyses::numbering::{Base, Cell, Number};
 use crate::ir::*;
 
 /// Past this many steps we take the paths into a block to differ, and past this depth do not ask how.
@@ -101,7 +101,15 @@ impl Model<'_> {
     }
 
     pub fn load(&mut self, address: Term, ty: Ty, at: Point) -> Val {
-        let point = self.last_write(Some(self.read((address, ty.size), at)), self.terms.anchor(address), at);
+        let val = self.contents(address, ty, at);
+        self.if_written(val)
+    }
+
+    fn contents(&mut self, address: Term, ty: Ty, at: Point) -> Val {
+        if let Some(bits) = self.unchanging(address, ty) {
+            return self.terms.literal(ty, bits).into();
+        }
+        let point = self.last_write_to((address, ty.size), at);
         if let Some(known) = self.memory.loaded.get(&(address, ty, point)) {
             return Val { term: self.terms.settled(known.term), ..known.clone() };
         }
@@ -118,6 +126,24 @@ impl Model<'_> {
         };
         self.memory.depth -= 1;
         self.memory.loaded.entry((address, ty, point)).or_insert(found.unwrap_or(own)).clone()
+    }
+
+    fn unchanging(&self, address: Term, ty: Ty) -> Option<u128> {
+        let (&[start], offset) = self.terms.split(&address) else { return None };
+        let (Kind::Constant(name), TypeKind::Int(_)) = (self.terms[start].kind, ty.kind) else { return None };
+        let base = Base::Symbol(*self.known.symbols.get(&name)?);
+        self.numbering.context().unchanging(Number { base, offset }, ty.plain())
+    }
+
+    /// A load at a point, with all that is known of the same load at a later one that is sure to follow.
+    pub fn load_ahead(&mut self, address: Term, ty: Ty, at: Point, later: Point) -> Val {
+        let read = self.read((address, ty.size), later);
+        let point = self.last_write(Some(read), self.terms.anchor(address), at);
+        self.load(address, ty, point)
+    }
+
+    pub fn last_write_to(&mut self, bytes: Bytes, at: Point) -> Point {
+        self.last_write(Some(self.read(bytes, at)), self.terms.anchor(bytes.0), at)
     }
 
     /// The last point before which a call with these operands may give something else.

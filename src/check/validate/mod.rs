@@ -6,15 +6,18 @@
 //! to do the same. Nothing here knows how `rewrite` decides.
 
 mod align;
+mod blame;
 mod bounds;
 mod captures;
 mod claims;
 mod conditions;
 mod events;
 mod inert;
+mod locals;
 mod memory;
 mod model;
 mod phis;
+mod poison;
 mod prove;
 mod safety;
 mod side;
@@ -91,6 +94,7 @@ pub struct Known<'a> {
     effects: Effects<'a>,
     /// The functions before, by their names.
     functions: FxHashMap<Key, FuncId>,
+    symbols: FxHashMap<Key, Symbol>,
     /// The module after, on which its own claims are proved.
     later: (&'a Facts<'a>, Effects<'a>),
     /// Of the modules before and after.
@@ -117,7 +121,16 @@ pub fn validate([before, after]: [(Side, &PointsTo); 2], depth: Depth) -> Vec<Ju
     };
     let (across, (effects, later_effects, bounds)) = rayon::join(|| Across::new(&facts, depth), rest);
     let (functions, inert) = (functions(before), inert::functions(after, later.points_to));
-    let known = Known { before, across, effects, functions, later: (&later, later_effects), bounds, inert };
+    let known = Known {
+        before,
+        across,
+        effects,
+        functions,
+        symbols: before.details.names.iter().map(|(&symbol, &key)| (key, symbol)).collect(),
+        later: (&later, later_effects),
+        bounds,
+        inert,
+    };
     let mut all = symbols(&known, after);
     let pending =
         |it: &Judged| it.before.zip(it.after).filter(|_| it.changed && it.has_body && it.doubt.is_none());
@@ -177,9 +190,15 @@ fn symbols(known: &Known, after: Side) -> Vec<Judged> {
             }
             (Some(_), Some(_)) => Some(Reason::Header),
             // What is private and gone is not used any more, and what is new is not by anything that is proved.
+            // But the back end may come to call a new function by a name of the C library.
             (own, other) => own
                 .or(other)
-                .filter(|it| it.is_offered)
+                .filter(|it| {
+                    it.is_offered
+                        || (own.is_none()
+                            && ids.1.is_some_and(|id| after.program.functions[id].body.is_some())
+                            && !it.name.contains('.'))
+                })
                 .map(|_| if own.is_some() { Reason::Gone } else { Reason::New }),
         };
         let has_body = ids.0.map_or_else(
@@ -216,10 +235,18 @@ fn symbols(known: &Known, after: Side) -> Vec<Judged> {
 fn align<'a>(known: &'a Known, function: FuncId, after: side::Version<'a>) -> Result<Aligned, Doubt> {
     let (mut model, mut lessons, mut first) = (Model::new(known, function), Lessons::default(), None);
     for _ in 0..MAX_ATTEMPTS {
-        let earlier = lessons.clone();
+        let earlier = lessons.dead_edges.clone();
         let mut aligner = Aligner::new(&mut model, after, &mut lessons);
-        let outcome =
-            aligner.run().and_then(|()| aligner.check_scopes()).and_then(|()| aligner.check_jumps());
+        let outcome = aligner.run().and_then(|()| aligner.check_scopes());
+        let outcome = outcome.map_err(|doubt| {
+            let is_branch = |&it: &Inst| aligner.model.before.is_terminator(it);
+            let user = match doubt.reason {
+                Reason::Operand => doubt.before,
+                Reason::Missing => doubt.before.filter(is_branch),
+                _ => None,
+            };
+            Doubt { blocked: user.filter(|_| first.is_none()).and_then(|it| aligner.blame(it)), ..doubt }
+        });
         let Aligner { traffic, guesses, has_choice_of_allocas, .. } = aligner;
         let Err(doubt) = outcome else {
             return Ok(Aligned {
@@ -227,14 +254,15 @@ fn align<'a>(known: &'a Known, function: FuncId, after: side::Version<'a>) -> Re
                 exposures: model.exposures(&traffic),
             });
         };
-        if lessons != earlier {
+        if lessons.dead_edges != earlier {
             // The attempt went by edges that it has since found dead, so its doubt may be its own fault.
             continue;
         }
         first.get_or_insert(doubt);
-        let suspect = || traffic.suspects.iter().find_map(|term| guesses.get(term)?.first()).copied();
+        let suspect = || traffic.suspects.iter().find_map(|term| guesses.get(term)?.last()).copied();
         match traffic.failed_guess.or_else(suspect) {
             _ if has_choice_of_allocas => lessons.alloca_swaps += 1,
+            _ if traffic.held_at.is_some_and(|join| lessons.single.insert(join)) => {}
             Some(guess) => _ = lessons.refuted.insert(guess),
             None => break,
         }

@@ -6,13 +6,16 @@ use smallvec::SmallVec;
 
 use super::Known;
 use super::captures::Captures;
+use super::locals::{Hazards, hazards};
 use super::memory::Memory;
 use super::prove::{At, Guards};
 use super::side::Version;
 use super::terms::{Kind, Point, Term, Terms, Val};
+use crate::analyses::Context;
 use crate::analyses::constants::Bits;
 use crate::analyses::numbering::Numbering;
 use crate::ir::*;
+use crate::pointsto::constraints::ObjectKind;
 
 /// Dead edges make simpler terms, and those more dead edges.
 const MAX_PASSES: usize = 6;
@@ -34,8 +37,13 @@ pub struct Model<'a> {
     pub operations: FxHashSet<Term>,
     /// For a claim: the blocks that access memory through a pointer that has it.
     pub relied: FxHashMap<Term, SmallVec<[Block; 1]>>,
-    /// The claims of the conditions that are branched on.
-    pub branched: FxHashSet<Term>,
+    /// For a condition, and for each of its claims: the blocks that branch on it.
+    pub branched: FxHashMap<Term, SmallVec<[Block; 1]>>,
+    /// The computations that their intervals decide somewhere.
+    decided: FxHashSet<Term>,
+    /// The loads of memory that has one constant, or was never written.
+    pub unsure: FxHashMap<Term, Term>,
+    pub hazards: Hazards,
     /// Found when first asked for.
     pub dependents: FxHashMap<Block, Vec<Val>>,
     /// The results that the analysis of constants knows.
@@ -64,6 +72,9 @@ impl<'a> Model<'a> {
             relied,
             branched,
             operations: FxHashSet::default(),
+            decided: FxHashSet::default(),
+            unsure: FxHashMap::default(),
+            hazards: hazards(before),
             dependents: FxHashMap::default(),
             constants,
             dead_edges,
@@ -167,17 +178,16 @@ impl<'a> Model<'a> {
                 args,
             )
         });
-        let (raw, term) = (self.terms.written(kind, ty, &args), self.terms.make(kind, ty, &args));
-        if let Some(origin) = self.round_trip(version, inst, raw) {
-            // On the way, a lane that is poison may spoil its neighbours.
-            let spoils = self.terms.raw(Kind::Claim(Key::default()), ty, &[raw]);
-            return (self.claimed(version, origin, operands[0].claims.iter().copied().chain([spoils])), raw);
-        }
-        let claims = match operands {
-            [only] => only.claims.clone(),
-            _ => self.claimed(version, term, operands.iter().flat_map(|it| it.claims.iter().copied())).claims,
+        let (raw, simple) = (self.terms.written(kind, ty, &args), self.terms.simplified(kind, ty, &args));
+        let val = self.computed_from(version, operands, raw, simple);
+        let term = self.terms.settled(simple);
+        // Either of these holds unless the value is poison.
+        let Some(other) = self.round_trip(version, inst, raw).or_else(|| self.by_range(version, inst, term))
+        else {
+            return (Val { term, ..val }, raw);
         };
-        (Val { term, claims }, raw)
+        let claim = self.no_poison(raw);
+        (self.claimed(version, other, val.claims.iter().copied().chain([claim])), raw)
     }
 
     /// What a vector was before it was cast to another type, if this casts it back.
@@ -188,26 +198,6 @@ impl<'a> Model<'a> {
         let Kind::Other(shape, _) = inner.kind else { return None };
         let origin = *inner.args.first().filter(|_| version.side.keys.text(shape).starts_with("bitcast "))?;
         (self.terms[origin].ty == self.terms[raw].ty).then_some(origin)
-    }
-
-    /// To lose claims is safe before, and to have an unknown one is after.
-    pub fn claimed(&mut self, version: Version, term: Term, claims: impl IntoIterator<Item = Term>) -> Val {
-        let is_after = !std::ptr::eq(version.body, self.before.body);
-        Val::with(
-            term,
-            claims,
-            is_after.then(|| self.terms.raw(Kind::Claim(Key::default()), self.terms[term].ty, &[term])),
-        )
-    }
-
-    pub fn with_flags(&mut self, version: Version, (val, raw): (Val, Term), flags: &[Key]) -> Val {
-        // A step of no bytes is never poison.
-        if flags.is_empty() || (self.terms[raw].kind == Kind::Offset(0) && self.terms[raw].args.len() == 1) {
-            return val;
-        }
-        let own: SmallVec<[Term; 3]> =
-            flags.iter().map(|&flag| self.terms.raw(Kind::Claim(flag), self.terms[raw].ty, &[raw])).collect();
-        self.claimed(version, val.term, val.claims.iter().copied().chain(own))
     }
 
     fn only_take(&mut self, block: Block, taken: Block) {
@@ -229,11 +219,11 @@ impl<'a> Model<'a> {
         };
         let cfg = Cfg::new(&body.blocks.iter().map(live).collect::<PrimaryMap<_, _>>());
         if cfg.reverse_postorder() != self.cfg.reverse_postorder() {
-            self.terms = Terms::default();
+            (self.terms, self.unsure) = Default::default();
         }
         (self.dominators, self.cfg) = (Dominators::new(&cfg), cfg);
         (self.vals, self.memory, self.guards, self.computed, self.relied, self.branched) = Default::default();
-        self.operations.clear();
+        (self.operations, self.decided) = Default::default();
         self.note_writers();
         let (mut seen, mut is_late) = (FxHashSet::default(), false);
         for index in 0..body.params.len() as u32 {
@@ -244,16 +234,8 @@ impl<'a> Model<'a> {
             for (index, &inst) in body.blocks[block].insts.iter().enumerate() {
                 let mut val = self.value_of(inst, self.point(block, index));
                 is_late |= self.learn(Value::Inst(inst), val.term) && seen.contains(&val.term);
-                val.term = self.terms.settled(val.term);
                 seen.insert(val.term);
-                if let Some(bits) =
-                    self.by_range(Value::Inst(inst), block).filter(|_| self.terms.bits(val.term).is_none())
-                {
-                    // The same term may be computed without the flags that the interval rests on.
-                    if val.claims.is_empty() {
-                        self.note_value_in(block, val.term, bits)
-                    }
-                }
+                val = self.if_written(Val { term: self.terms.settled(val.term), ..val });
                 self.vals[inst] = Some(val);
             }
             self.note_branch(block);
@@ -264,12 +246,13 @@ impl<'a> Model<'a> {
     /// Takes over what the analyses know of a value. Returns whether that is news.
     fn learn(&mut self, value: Value, term: Term) -> bool {
         let (context, ty) = (self.numbering.context(), self.terms[term].ty);
-        let settled = match value {
+        let load = match value {
             Value::Inst(inst) if matches!(self.before.op(inst), Op::Load { access: Access::Plain, .. }) => {
-                context.settled(inst)
+                Some(inst)
             }
             _ => None,
         };
+        let settled = load.and_then(|it| context.settled(it));
         let literal = self.constants.get(&value).copied();
         let constant = match literal.map(Replacement::Bits).or(settled) {
             Some(Replacement::Bits(bits)) => self.terms.literal(ty, bits),
@@ -278,13 +261,42 @@ impl<'a> Model<'a> {
         };
         let is_open = self.terms.anchor(term).is_some()
             || self.terms.parts(term).iter().any(|&it| matches!(self.terms[it].kind, Kind::Param(_)));
+        if settled.is_some() && load.is_some_and(|it| !self.is_initialised(it)) {
+            return is_open && self.unsure.insert(term, constant).is_none();
+        }
         is_open && self.terms.known.insert(term, constant).is_none()
     }
 
-    /// The one value that its interval leaves, unless it is poison.
-    fn by_range(&self, value: Value, block: Block) -> Option<u128> {
-        let span = self.known.bounds[0].of(self.before, value, block)?;
-        Some(truncate(span.only()? as u128, span.width))
+    /// Whether a load reads only globals, which have a value from the start.
+    fn is_initialised(&self, load: Inst) -> bool {
+        let Context { program, points_to, function, body, .. } = self.numbering.context();
+        let targets = program.accessed(body, load).map(|(pointer, _)| points_to.targets(function, pointer));
+        targets.is_some_and(|it| {
+            points_to
+                .locations(it)
+                .all(|it| matches!(points_to.objects()[it.object].kind, ObjectKind::Global(_)))
+        })
+    }
+
+    /// The constant for such a load, with the claim that it was written.
+    pub(super) fn if_written(&mut self, val: Val) -> Val {
+        let Some(&constant) = self.unsure.get(&val.term) else { return val };
+        let claim = self.no_poison(val.term);
+        Val::with(constant, val.claims.iter().copied().chain([claim]), None)
+    }
+
+    /// The one value that an instruction's interval leaves. After, only where that is so before too.
+    fn by_range(&mut self, version: Version, inst: Inst, term: Term) -> Option<Term> {
+        let is_after = !std::ptr::eq(version.body, self.before.body);
+        (self.terms.bits(term).is_none() && (!is_after || self.decided.contains(&term))).then_some(())?;
+        let span = self.known.bounds[usize::from(is_after)].of(
+            version,
+            Value::Inst(inst),
+            version.body.insts[inst].block,
+        )?;
+        let bits = truncate(span.only()? as u128, span.width);
+        self.decided.insert(term);
+        Some(self.terms.literal(self.terms[term].ty, bits))
     }
 
     fn value_of(&mut self, inst: Inst, at: Point) -> Val {
@@ -298,9 +310,10 @@ impl<'a> Model<'a> {
                     .into_iter()
                     .map(|from| self.incoming(inst, from))
                     .collect();
-                all.and_then(|all| agreed(&all)).unwrap_or_else(|| {
+                let val = all.and_then(|all| agreed(&all)).unwrap_or_else(|| {
                     self.terms.make(Kind::Phi(inst, Point { index: 0, ..at }), ty, &[]).into()
-                })
+                });
+                self.with_flags(before, (val.clone(), val.term), &before.described(inst).poison)
             }
             &Op::WriteLocal { value, .. } => self.val(value),
             &Op::ReadLocal { value: Some(definition), .. } => self.val(Value::Inst(definition)),
@@ -328,12 +341,12 @@ impl<'a> Model<'a> {
         let (before, last) = (self.before, self.before.body.terminator(block));
         let (Op::Branch { condition: value } | Op::Switch { value, .. }) = *before.op(last) else { return };
         let Val { term, claims } = self.val(value);
-        self.branched.extend(claims.iter());
+        claims.iter().chain([&term]).for_each(|&it| self.branched.entry(it).or_default().push(block));
         let decided = self.decide(term, At::in_block(block));
         if decided.is_none() {
             self.note_guards(block, term);
         }
-        if let Some(bits) = decided.or_else(|| self.by_range(value, block)) {
+        if let Some(bits) = decided {
             self.only_take(block, taken(before, last, bits));
         }
     }

@@ -34,11 +34,19 @@ impl Aligner<'_, '_> {
             chosen.push((phi, self.identify(phi, (block, is_loop), &arrivals, &mut own)));
         }
         for (phi, val) in &chosen {
-            self.vals[*phi] = val.clone().map(|val| Val { term: self.model.terms.settled(val.term), ..val });
+            if let Some(val) = val {
+                self.set_phi(*phi, Val { term: self.model.terms.settled(val.term), ..val.clone() });
+            }
         }
         self.joins
             .insert(block, (join, chosen.into_iter().filter_map(|(phi, val)| Some((phi, val?))).collect()));
         Ok(join)
+    }
+
+    pub fn set_phi(&mut self, phi: Inst, val: Val) {
+        let term = val.term;
+        self.vals[phi] =
+            Some(self.model.with_flags(self.after, (val, term), &self.after.described(phi).poison));
     }
 
     pub fn close_loop(&mut self, from: Block, head: Block, stop: Stop) -> Outcome {
@@ -49,6 +57,8 @@ impl Aligner<'_, '_> {
             return Err(self.stray(stop, from));
         }
         let last = self.model.before.body.terminator(from);
+        // A loop that must make progress had to before.
+        self.check_promises(last, self.after.body.terminator(theirs))?;
         for (phi, val) in chosen {
             let (expected, found) = (self.model.translate_val(&val, from, head), self.incoming(phi, theirs));
             let doubt = self.doubt(Reason::Operand, last);
@@ -124,9 +134,12 @@ impl Aligner<'_, '_> {
                     .take(MAX_CANDIDATES)
                     .chain(same),
             );
+            // A phi that is new is seldom a second one for a phi before.
+            let first = if is_old || !is_loop { 0 } else { phis.len() };
+            let order = || (first..candidates.len()).chain(0..first);
             found = [true, false]
                 .into_iter()
-                .find_map(|is_quick| candidates.iter().position(|it| fits(self, it, is_quick)));
+                .find_map(|is_quick| order().find(|&it| fits(self, &candidates[it], is_quick)));
         }
         unused.retain(|&it| phis.get(found.unwrap_or(usize::MAX)) != Some(&it));
         let val = candidates.swap_remove(found?);

@@ -26,8 +26,7 @@ pub struct At {
 #[derive(Default)]
 pub struct Guards(FxHashMap<Term, SmallVec<[Guard; 2]>>);
 
-/// With no start, it holds however the block is entered.
-type Guard = (Option<Block>, Block, Term);
+type Guard = (Block, Block, Term);
 
 /// Why one value cannot stand for another.
 pub enum Gap {
@@ -88,13 +87,8 @@ impl Model<'_> {
             .for_each(|(to, value)| self.note_equal((block, to), term, value, 3));
     }
 
-    pub(super) fn note_value_in(&mut self, block: Block, term: Term, bits: u128) {
-        let literal = self.terms.literal(self.terms[term].ty, bits);
-        self.guards.0.entry(term).or_default().push((None, block, literal));
-    }
-
     fn note_equal(&mut self, edge: (Block, Block), term: Term, value: Term, depth: u32) {
-        self.guards.0.entry(term).or_default().push((Some(edge.0), edge.1, value));
+        self.guards.0.entry(term).or_default().push((edge.0, edge.1, value));
         let (Node { kind, ty, args }, Some(bits), 1..) =
             (self.terms[term].clone(), self.terms.bits(value), depth)
         else {
@@ -130,10 +124,7 @@ impl Model<'_> {
     }
 
     fn guarded(&self, term: Term, at: At) -> Option<Term> {
-        let holds = |&&(from, to, _): &&Guard| match from {
-            Some(from) => at.has_taken((from, to), &self.cfg, &self.dominators),
-            None => self.dominators.dominates(to, at.block),
-        };
+        let holds = |&&(from, to, _): &&Guard| at.has_taken((from, to), &self.cfg, &self.dominators);
         Some(self.guards.0.get(&term)?.iter().rev().take(64).find(holds)?.2)
     }
 
@@ -221,21 +212,29 @@ impl Model<'_> {
     fn refines(&mut self, before: &Val, after: &Val, at: At, proof: &mut Proof) -> Result<(), Gap> {
         match (self.terms[before.term].kind, self.terms[after.term].kind) {
             (Kind::Poison, _) => return Ok(()),
-            (Kind::Undefined, kind) if kind != Kind::Poison && after.claims.is_empty() => return Ok(()),
+            (Kind::Undefined, _) if after.claims.is_empty() && self.is_defined(after.term, 4) => {
+                return Ok(());
+            }
             _ if !self.equal(before.term, after.term, at, 0, proof) => return Err(Gap::Value),
             _ => {}
         }
         for &claim in after.claims.iter().filter(|claim| before.claims.binary_search(claim).is_err()) {
             let kind @ Kind::Claim(flag) = self.terms[claim].kind else { continue };
-            if self.is_established(claim, at) {
+            let mut stronger = std::iter::successors(Some(claim), |&it| self.unconditional(it));
+            if stronger.any(|it| before.claims.binary_search(&it).is_ok() || self.is_established(it, at)) {
                 continue;
             }
-            let alike: Vec<Term> =
-                before.claims.iter().copied().filter(|&it| self.terms[it].kind == kind).collect();
+            let Some(&subject) = self.terms[claim].args.first() else { return Err(Gap::Claim(flag)) };
+            let alike: Vec<Term> = before
+                .claims
+                .iter()
+                .copied()
+                .filter(|&it| self.terms[it].kind == kind && !self.terms[it].args.is_empty())
+                .collect();
             let is_same = |&own: &Term| {
                 self.same_operation(
                     self.terms[own].args[0],
-                    self.terms[claim].args[0],
+                    subject,
                     at,
                     0,
                     &mut Proof { assumed: proof.assumed.clone(), budget: proof.budget / 8 },
@@ -249,9 +248,7 @@ impl Model<'_> {
     }
 
     fn equal(&mut self, before: Term, after: Term, at: At, depth: u32, proof: &mut Proof) -> bool {
-        let is_free = |kind| {
-            kind == Kind::Poison || (kind == Kind::Undefined && self.terms[after].kind != Kind::Poison)
-        };
+        let is_free = |kind| kind == Kind::Poison || (kind == Kind::Undefined && self.is_defined(after, 4));
         if before == after || is_free(self.terms[before].kind) {
             return true;
         }

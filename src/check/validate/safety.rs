@@ -7,7 +7,6 @@ use super::prove::At;
 use super::stores::Read;
 use super::terms::{Kind, Point, Term, Val};
 use super::{Doubt, Reason};
-use crate::analyses::loads::Blocked;
 use crate::ir::*;
 
 /// The instructions, and the edges on one path, that we look at to find the original.
@@ -18,6 +17,8 @@ const MAX_EDGES: usize = 24;
 struct Search<'a> {
     twin: Inst,
     operands: &'a [Val],
+    /// What the original must give too.
+    value: Option<Term>,
     at: At,
     /// Equal terms are enough; no proof is tried.
     is_quick: bool,
@@ -39,10 +40,19 @@ impl Aligner<'_, '_> {
             _ => {
                 let operands: SmallVec<[Val; 2]> =
                     after.operands(inst).into_iter().map(|it| self.val(it)).collect();
-                let evaluated = self
+                let mut evaluated = self
                     .as_signed(inst, &operands)
                     .unwrap_or_else(|| self.model.evaluate(after, inst, &operands, place.point));
-                self.justify(inst, &operands, evaluated.1, place)?;
+                let original = self.justify(inst, &operands, (evaluated.0.term, evaluated.1), place)?;
+                if let Some(later) = original.and_then(|it| self.same_load(it, &operands, place)) {
+                    let loaded = self.model.load_ahead(
+                        operands[0].term,
+                        after.ty(Value::Inst(inst)),
+                        place.point,
+                        later,
+                    );
+                    evaluated = (loaded.clone(), loaded.term);
+                }
                 let flags: SmallVec<[Key; 3]> = after
                     .described(inst)
                     .poison
@@ -53,8 +63,21 @@ impl Aligner<'_, '_> {
                 self.model.with_flags(after, evaluated, &flags)
             }
         };
+        self.check_local(inst, val.term, place)?;
         self.vals[inst] = Some(val);
         Ok(())
+    }
+
+    /// Where a load's original is, if every path there is from here and it has the same address.
+    fn same_load(&mut self, original: Inst, operands: &[Val], place: Place) -> Option<Point> {
+        let (&Op::Load { pointer, .. }, point) =
+            (self.model.before.op(original), self.model.point_before(original))
+        else {
+            return None;
+        };
+        let is_ahead =
+            point >= place.point && self.model.dominators.dominates(place.point.block, point.block);
+        (is_ahead && self.model.val(pointer).term == operands[0].term).then_some(point)
     }
 
     /// An unsigned operation on numbers that are not negative, as the signed one that it was before.
@@ -92,32 +115,44 @@ impl Aligner<'_, '_> {
         Some((self.model.claimed(after, term, operands.iter().flat_map(|it| it.claims.iter().copied())), raw))
     }
 
-    fn justify(&mut self, twin: Inst, operands: &[Val], raw: Term, place: Place) -> Outcome {
+    /// Gives the one instruction before that is sure to follow and answers for it, if it is so.
+    fn justify(
+        &mut self,
+        twin: Inst,
+        operands: &[Val],
+        (term, raw): (Term, Term),
+        place: Place,
+    ) -> Outcome<Option<Inst>> {
         let (after, is_load) = (self.after, matches!(self.after.op(twin), Op::Load { .. }));
         let (described, reads) =
             (after.described(twin), is_load || self.model.call_reads(after, twin) == Some(true));
         if !(described.traps || reads || !described.promises.is_empty()) {
-            return Ok(());
+            return Ok(None);
         }
-        let search = |this: &mut Self, is_quick| {
-            let mut search = Search {
-                twin,
-                operands,
-                at: place.at,
-                is_quick,
-                budget: BUDGET,
-                edges: Vec::new(),
-                found: SmallVec::new(),
-            };
+        // What a call does, and what is promised of a value, depends on the memory that it reads.
+        let is_of_address =
+            |&it: &Key| ["align ", "!tbaa"].iter().any(|word| after.side.keys.text(it).starts_with(word));
+        let value = (reads && !(is_load && described.promises.iter().all(is_of_address))).then_some(term);
+        let start = |is_quick| Search {
+            twin,
+            operands,
+            value,
+            at: place.at,
+            is_quick,
+            budget: BUDGET,
+            edges: Vec::new(),
+            found: SmallVec::new(),
+        };
+        let search = |this: &mut Self, mut search: Search| {
             let is_found = match place.at.toward {
                 Some(to) => this.follows_edge(&mut search, place.at.block, to),
                 None => this.follows(&mut search, place.point),
             };
             is_found.then_some(search.found)
         };
-        let originals = search(self, true)
-            .or_else(|| search(self, false))
-            .or_else(|| self.earlier(twin, operands, raw, place));
+        let following = search(self, start(true)).or_else(|| search(self, start(false)));
+        let only = following.as_ref().filter(|all| all.iter().all(|&it| it == all[0])).map(|all| all[0]);
+        let originals = following.or_else(|| self.earlier(start(true), raw, place));
         let Some(originals) = originals else {
             self.traffic.suspects = operands.iter().flat_map(|it| self.model.terms.parts(it.term)).collect();
             return Err(self.unjustified(twin, operands, place));
@@ -127,31 +162,17 @@ impl Aligner<'_, '_> {
             let bytes = is_load.then(|| (operands[0].term, after.ty(Value::Inst(twin)).size));
             self.traffic.reads.push(Read { point: place.point, bytes, original });
         }
-        Ok(())
+        Ok(only)
     }
 
     /// One before that has run already with the same result; or for a load that cannot trap, any of the same bytes.
-    fn earlier(
-        &mut self,
-        twin: Inst,
-        operands: &[Val],
-        raw: Term,
-        place: Place,
-    ) -> Option<SmallVec<[Inst; 1]>> {
+    fn earlier(&mut self, mut search: Search, raw: Term, place: Place) -> Option<SmallVec<[Inst; 1]>> {
+        let twin = search.twin;
         let is_safe = !self.after.described(twin).traps;
         let candidates: Vec<Inst> = if is_safe {
             self.model.before.body.insts.keys().collect()
         } else {
             self.model.computed.get(&raw)?.to_vec()
-        };
-        let mut search = Search {
-            twin,
-            operands,
-            at: place.at,
-            is_quick: true,
-            budget: 0,
-            edges: Vec::new(),
-            found: SmallVec::new(),
         };
         let found = candidates.into_iter().find(|&inst| {
             let has_run = || {
@@ -215,8 +236,14 @@ impl Aligner<'_, '_> {
                 (!search.is_quick || it.term == found.term) && self.model.prove(&it, found, search.at).is_ok()
             })
         };
+        let value = search.value.map(Val::from);
         is_alike
-            && before.operands(inst).into_iter().zip(search.operands).all(matches)
+            && before
+                .operands(inst)
+                .into_iter()
+                .zip(search.operands)
+                .chain(value.iter().map(|it| (Value::Inst(inst), it)))
+                .all(matches)
             && self.check_promises(inst, twin).is_ok()
     }
 
@@ -241,20 +268,5 @@ impl Aligner<'_, '_> {
             }
         }
         self.doubt(Reason::MayTrap(twin), before.body.terminator(place.point.block))
-    }
-
-    /// A load that the term rests on, that has no counterpart so far, and whose value a write may have changed.
-    pub fn removed_load_in(&self, term: Term) -> Option<Blocked> {
-        let (parts, blocked) = (
-            self.model.terms.parts(term),
-            &self.model.known.across.loads(self.model.before.function).blocked,
-        );
-        let is_kept = |load| self.traffic.reads.iter().any(|read| read.original == load);
-        let rests_on = |it: &&Blocked| {
-            self.model.vals[it.load]
-                .as_ref()
-                .is_some_and(|val| parts.contains(&val.term) && self.model.terms.bits(val.term).is_none())
-        };
-        blocked.iter().filter(rests_on).find(|it| !is_kept(it.load)).copied()
     }
 }

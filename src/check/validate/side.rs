@@ -34,12 +34,18 @@ impl<'a> Side<'a> {
             ConstantKind::Bits(bits) => terms.literal(ty, bits),
             ConstantKind::Undefined if self.keys.text(key) == "poison" => terms.raw(Kind::Poison, ty, &[]),
             ConstantKind::Undefined => terms.raw(Kind::Undefined, ty, &[]),
-            ConstantKind::Address { symbol, offset } => {
+            // Outside its variable, an address may be poison by flags that only its spelling has.
+            ConstantKind::Address { symbol, offset } if self.is_within(symbol, offset) => {
                 let start = terms.raw(Kind::Constant(self.details.names[&symbol]), ty, &[]);
                 terms.make(Kind::Offset(offset), ty, &[start])
             }
             _ => terms.raw(Kind::Constant(key), ty, &[]),
         }
+    }
+
+    fn is_within(&self, symbol: Symbol, offset: i64) -> bool {
+        let size = if let Symbol::Global(it) = symbol { self.program.globals[it].size } else { None };
+        u64::try_from(offset).is_ok_and(|it| it <= size.unwrap_or(0))
     }
 
     /// The functions with a body, each after those that it names in calls, but for recursion.

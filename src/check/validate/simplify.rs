@@ -16,7 +16,7 @@ pub fn mirrored(relations: u8) -> u8 {
 }
 
 impl Terms {
-    pub(super) fn simplified(&mut self, kind: Kind, ty: Ty, args: &[Term]) -> Term {
+    pub fn simplified(&mut self, kind: Kind, ty: Ty, args: &[Term]) -> Term {
         // Each use of `undef` may be another value, so no identity holds of it.
         let is_vague = args.iter().any(|&arg| matches!(self[arg].kind, Kind::Undefined | Kind::Poison));
         let simpler = match (kind, args) {

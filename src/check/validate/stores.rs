@@ -39,6 +39,8 @@ pub struct Traffic {
     pub idle: FxHashSet<Inst>,
     /// The terms after that the last failed proof was made of.
     pub suspects: Vec<Term>,
+    /// The block after whose other edges it waited for, when the version before went on.
+    pub held_at: Option<Block>,
     pub failed_guess: Option<(Inst, Term)>,
 }
 

@@ -46,6 +46,8 @@ struct Speller {
     DenseMap<const void *, std::string> known;
     SmallVector<StringRef> kinds, scopes;
     std::string last;
+    unsigned depth = 0;
+    static constexpr unsigned MaxDepth = 400;
 
     explicit Speller(const Module &module) : module(module) {
         module.getMDKindNames(kinds);
@@ -59,7 +61,9 @@ struct Speller {
     template <class Make> std::string remembered(const void *key, Make make) {
         if (auto found = known.find(key); found != known.end()) return found->second;
         known[key] = "self"; // metadata may name itself
-        std::string made = brief(make());
+        // What is nested too deep to spell equals nothing in another module.
+        std::string made = ++depth > MaxDepth ? "deep " + utohexstr(uintptr_t(key)) : brief(make());
+        depth--;
         return known[key] = made;
     }
 
@@ -128,11 +132,20 @@ struct Describer {
 
     std::string number(const void *thing) { return utostr(numbers.try_emplace(thing, numbers.size()).first->second); }
 
+    // Then its alignment is part of how it is passed.
+    static bool isCopied(AttributeSet all) { return any_of(all, [](Attribute it) { return it.isTypeAttribute(); }); }
+
+    void aligned(Align align, const std::string &place) {
+        if (align > 1) say(Role::Promise, "align " + utostr(align.value()) + place);
+        for (uint64_t less = 2; less < align.value(); less *= 2) say(Role::Implied, "align " + utostr(less) + place);
+    }
+
     void attributes(const AttributeList &list) {
         for (unsigned index : list.indexes()) {
             std::string place = index == AttributeList::FunctionIndex ? "" : index ? " on argument " + utostr(index) : " on the result";
             for (Attribute it : list.getAttributes(index)) {
                 if (it.hasAttribute(Attribute::Memory)) effects(it.getMemoryEffects());
+                else if (it.hasAttribute(Attribute::Alignment) && !isCopied(list.getAttributes(index))) aligned(*it.getAlignment(), place);
                 else if (it.isTypeAttribute()) shape += Attribute::getNameFromAttrKind(it.getKindAsEnum()).str() + speller.type(it.getValueAsType()) + place;
                 else if (!it.isStringAttribute() && is_contained(Promises, it.getKindAsEnum())) say(Role::Promise, it.getAsString() + place);
                 else shape += " " + it.getAsString() + place;
@@ -163,13 +176,18 @@ struct Describer {
             flag(it->isInBounds(), "inbounds"), flag(it->hasNoUnsignedSignedWrap(), "nusw"), flag(it->hasNoUnsignedWrap(), "nuw");
             // Indices that go forth and back can leave the object on the way, which their sum does not show.
             auto isNegative = [](const Use &index) { return isa<ConstantInt>(index) && cast<ConstantInt>(index)->isNegative(); };
-            if (it->hasNoUnsignedSignedWrap() && it->getNumIndices() > 1 && any_of(it->indices(), isNegative)) {
-                std::string steps = "inbounds at each step of " + speller.type(it->getSourceElementType());
+            if (it->getNoWrapFlags().getRaw() && it->getNumIndices() > 1 && any_of(it->indices(), isNegative)) {
+                std::string steps = "no wrap " + utostr(it->getNoWrapFlags().getRaw()) + " at each step of " + speller.type(it->getSourceElementType());
                 for (const Use &index : it->indices()) steps += isa<Constant>(index) ? " " + speller.constant(index) : " _";
                 say(Role::Poison, steps);
             }
         }
-        if (isa<FPMathOperator>(inst) && inst.getFastMathFlags().any()) raw_string_ostream(shape) << inst.getFastMathFlags();
+        std::string fast;
+        if (isa<FPMathOperator>(inst)) raw_string_ostream(fast) << inst.getFastMathFlags();
+        for (StringRef name : split(StringRef(fast).ltrim(), ' ')) {
+            if (!name.empty()) say(Role::Poison, name.str());
+            if (!name.empty() && isa<CallBase>(inst)) say(Role::Promise, name.str());
+        }
     }
 
     // A type tag implies those of the types that its own is a kind of.
@@ -200,6 +218,9 @@ struct Describer {
 
     void call(const CallBase &call) {
         shape += speller.type(call.getFunctionType()) + " cc" + utostr(call.getCallingConv());
+        if (call.getIntrinsicID()) shape += " intrinsic" + utostr(call.getIntrinsicID());
+        if (call.getIntrinsicID() == Intrinsic::lifetime_start) say(Role::Implied, "starts a life");
+        for (Attribute it : call.getRetAttributes()) say(Role::Poison, it.getAsString());
         if (call.isInlineAsm()) shape += speller.constant(call.getCalledOperand());
         for (unsigned index = 0; index < call.getNumOperandBundles(); index++) {
             shape += " " + call.getOperandBundleAt(index).getTagName().str() + utostr(call.getOperandBundleAt(index).Inputs.size());
