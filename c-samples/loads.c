@@ -17,8 +17,8 @@ int deposit(struct account *account, int *counter, int amount) {
 }
 
 int main(int argc, char **argv) {
-    struct account account = {0, 100};
-    int deposits = 0;
+    struct account account = {argc, 100 * argc};
+    int deposits = argc - 1;
     printf("%d to go\n", deposit(&account, &deposits, 40 * argc));
     return deposits - 1;
 }

@@ -262,7 +262,13 @@ impl<'a> Order<'a> {
             let Form::Call(id) = statement.form else { continue };
             let call = &constraints.calls[id];
             let place = statement.instance.zip(statement.origin.inst).filter(|_| call.via.is_none());
-            for &callee in &self.earlier.solution.callees[id].functions {
+            // A function that hid behind the external pointer may be named now, and then starts its context.
+            let known = &self.earlier.solution.callees[id];
+            let planned = place
+                .filter(|_| known.external)
+                .map_or(&[][..], |(by, inst)| self.contexts.callees(by, inst));
+            let hidden = planned.iter().map(|it| it.0).filter(|it| !known.functions.contains(it));
+            for callee in known.functions.iter().copied().chain(hidden) {
                 let starts = &mut self.starts[call.instance_of(callee)];
                 match place {
                     Some((instance, inst)) => {

@@ -61,8 +61,17 @@ impl PointsTo {
         let telling = self.telling_differences();
         drop_differences(&mut self.normalized.constraints.statements, &telling);
         let questions: Vec<_> = questions.iter().map(|question| self.in_all_contexts(question)).collect();
-        let staging = Staging { order: Order::new(program, &self), questions: &questions };
-        let mut solution = solve(self.constraints(), settings.limits, Some(staging));
+        let run = |has_budget| {
+            let staging = Staging { order: Order::new(program, &self), has_budget, questions: &questions };
+            solve(self.constraints(), settings.limits, Some(staging))
+        };
+        let mut solution = run(true);
+        // The order takes the external pointer for what had escaped before. A limit can make that too little.
+        let is_news =
+            |object| solution.has_escaped(object) && !self.has_escaped(self.constraints().folded(object));
+        if self.objects().keys().any(is_news) {
+            solution = run(false);
+        }
         for node in self.constraints().nodes.keys() {
             solution.had_targets[node] = !self.targets_of(Term::of(node)).is_void();
         }

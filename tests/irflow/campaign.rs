@@ -5,8 +5,8 @@ pub mod program;
 
 use crate::support::Folder;
 
-fn campaign(level: &str) {
-    for seed in 1..=12 {
+fn campaign(level: &str, seeds: impl IntoIterator<Item = u64>) {
+    for seed in seeds {
         let (folder, source) = (Folder::new(), format!("seed{seed}"));
         let mode = ["", "--flow-sensitive", "--context 2", "--flow-sensitive --context full", "--context 0"]
             [seed as usize % 5];
@@ -29,10 +29,10 @@ fn campaign(level: &str) {
 
 #[test]
 fn generated_programs_at_o0() {
-    campaign("-O0 -g");
+    campaign("-O0 -g", 1..=12);
 }
 
 #[test]
 fn generated_programs_at_o2() {
-    campaign("-O2");
+    campaign("-O2", 1..=12);
 }

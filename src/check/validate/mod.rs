@@ -242,7 +242,7 @@ fn align<'a>(known: &'a Known, function: FuncId, after: side::Version<'a>) -> Re
             let is_branch = |&it: &Inst| aligner.model.before.is_terminator(it);
             let user = match doubt.reason {
                 Reason::Operand => doubt.before,
-                Reason::Missing => doubt.before.filter(is_branch),
+                Reason::Missing | Reason::Added(_) => doubt.before.filter(is_branch),
                 _ => None,
             };
             Doubt { blocked: user.filter(|_| first.is_none()).and_then(|it| aligner.blame(it)), ..doubt }

@@ -83,6 +83,8 @@ pub struct Callees {
 /// What makes a run flow-sensitive.
 pub struct Staging<'a> {
     pub order: Order<'a>,
+    /// Without any, every load reads the cells.
+    pub has_budget: bool,
     /// Each asks what some regions hold at some moments, all joined.
     pub questions: &'a [Vec<(ObjectId, Region, Moment)>],
 }
@@ -211,7 +213,8 @@ pub fn solve<'a>(constraints: &'a Constraints, limits: Limits, staging: Option<S
         locations: Locations::new(constraints.objects.len(), limits),
         memory: Memory::default(),
         callees: SecondaryMap::new(),
-        versions: staging.map(|staging| Versions::new(staging.order, constraints.statements.len())),
+        versions: staging
+            .map(|staging| Versions::new(staging.order, constraints.statements.len(), staging.has_budget)),
         differences: Vec::new(),
         escaping: Vec::new(),
         wave: BinaryHeap::new(),

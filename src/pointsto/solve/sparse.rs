@@ -46,8 +46,8 @@ impl<'a> Solver<'a> {
     /// Returns false if there was nothing to do.
     pub(super) fn connect_next_version(&mut self) -> bool {
         let Some(versions) = &mut self.versions else { return false };
-        if let Some((source, to, slot, before)) = versions.copies.pop() {
-            self.await_target(source, to, slot, Trigger::CopyFrom { before });
+        if let Some((source, to, slot, trigger)) = versions.copies.pop() {
+            self.await_target(source, to, slot, trigger);
             return true;
         }
         let Some((version @ (slot, instance, point), node, next)) = versions.unconnected.pop() else {
@@ -112,17 +112,18 @@ impl<'a> Solver<'a> {
                 return self.connect_cell(version, number);
             }
             Trigger::CopyTo { size, source, before } => {
-                if at.object == slot.object && Region::new(at.offset, size).overlaps(slot.region) {
+                for part in
+                    slot.region.seen_through(at.offset, size).into_iter().filter(|_| at.object == slot.object)
+                {
                     // What is read there is of another slot, so it must not count as all that this one holds.
-                    let (between, source) =
-                        (self.new_node(), source.moved(slot.region.offset.minus(at.offset)));
+                    let (between, trigger) = (self.new_node(), Trigger::CopyFrom { size: part.size, before });
                     self.add_edge(version, Term::of(between));
-                    self.versions().copies.push((source, between, number, before));
+                    self.versions().copies.push((source.moved(part.offset), between, number, trigger));
                 }
                 return;
             }
-            Trigger::CopyFrom { before } => {
-                return self.load_at(version, at.object, Region::new(at.offset, slot.region.size), before);
+            Trigger::CopyFrom { size, before } => {
+                return self.load_at(version, at.object, Region::new(at.offset, size), before);
             }
             Trigger::Done => false,
         };

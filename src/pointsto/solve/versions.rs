@@ -78,6 +78,7 @@ pub enum Trigger {
         before: Moment,
     },
     CopyFrom {
+        size: u32,
         before: Moment,
     },
     Done,
@@ -91,8 +92,8 @@ pub struct Versions<'a> {
     pub updates: Vec<Update>,
     /// The versions that have yet to be connected to those before them, from this one of them on.
     pub unconnected: Vec<(Version, Node, usize)>,
-    /// The sources of copies that are yet to be watched, each with where it flows, its slot and its moment.
-    pub copies: Vec<(Term, Node, u32, Moment)>,
+    /// The sources of copies that are yet to be watched, each with where it flows, its slot and its trigger.
+    pub copies: Vec<(Term, Node, u32, Trigger)>,
     /// The versions that have all that their slot ever holds, and so need nothing more.
     pub full: SecondaryMap<Node, bool>,
     pub readers: SecondaryMap<Node, SmallVec<[Node; 2]>>,
@@ -103,7 +104,7 @@ pub struct Versions<'a> {
 }
 
 impl<'a> Versions<'a> {
-    pub fn new(order: Order<'a>, statements: usize) -> Self {
+    pub fn new(order: Order<'a>, statements: usize, has_budget: bool) -> Self {
         let (slots, numbers, nodes, updates, unconnected, copies, full, readers, cut) = Default::default();
         Self {
             order,
@@ -116,7 +117,7 @@ impl<'a> Versions<'a> {
             full,
             readers,
             cut,
-            steps_left: [STEPS + STEPS_A_STATEMENT * statements; 2],
+            steps_left: [if has_budget { STEPS + STEPS_A_STATEMENT * statements } else { 0 }; 2],
         }
     }
 
