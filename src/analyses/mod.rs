@@ -46,6 +46,7 @@ pub struct Context<'a> {
     pub body: &'a Body,
     reads: &'a OnceLock<Reach>,
     settled: &'a OnceLock<Settled>,
+    minds_unwritten: bool,
 }
 
 /// A program with its points-to and mod/ref facts.
@@ -53,6 +54,8 @@ pub struct Facts<'a> {
     pub program: &'a Program,
     pub points_to: &'a PointsTo,
     pub mod_ref: ModRef,
+    /// Memory that may not have been written is not taken to have its one constant.
+    pub minds_unwritten: bool,
     reads: OnceLock<Reach>,
     settled: OnceLock<Settled>,
 }
@@ -63,6 +66,7 @@ impl<'a> Facts<'a> {
             program,
             points_to,
             mod_ref: ModRef::new(program, points_to),
+            minds_unwritten: false,
             reads: OnceLock::new(),
             settled: OnceLock::new(),
         }
@@ -70,8 +74,17 @@ impl<'a> Facts<'a> {
 
     /// For a function that has a body.
     pub fn of(&self, function: FuncId) -> Context<'_> {
-        let Self { program, points_to, mod_ref, reads, settled } = self;
-        Context { program, points_to, mod_ref, function, body: program.body(function), reads, settled }
+        let Self { program, points_to, ref mod_ref, ref reads, ref settled, minds_unwritten } = *self;
+        Context {
+            program,
+            points_to,
+            mod_ref,
+            function,
+            body: program.body(function),
+            reads,
+            settled,
+            minds_unwritten,
+        }
     }
 }
 
@@ -126,6 +139,20 @@ impl Context<'_> {
 
     /// The constant that a plain load always gives, because nothing else is ever stored there.
     pub fn settled(&self, load: Inst) -> Option<Replacement> {
+        self.settled_if_written(load).filter(|_| !self.minds_unwritten || self.reads_only_globals(load))
+    }
+
+    fn reads_only_globals(&self, load: Inst) -> bool {
+        let Self { program, points_to, function, body, .. } = *self;
+        let targets = program.accessed(body, load).map(|(pointer, _)| points_to.targets(function, pointer));
+        targets.is_some_and(|it| {
+            points_to
+                .locations(it)
+                .all(|it| matches!(points_to.objects()[it.object].kind, ObjectKind::Global(_)))
+        })
+    }
+
+    pub fn settled_if_written(&self, load: Inst) -> Option<Replacement> {
         let Self { program, points_to, function, body, .. } = *self;
         let (pointer, ty) =
             program.accessed(body, load).filter(|&(_, ty)| program.fits_a_word(ty) && !body.null_is_valid)?;

@@ -2,7 +2,7 @@
 //!
 //! Integers wrap, so two positive numbers have a positive sum only where overflow is undefined.
 
-use super::values::{Domain, Operation, compare_ranges};
+use super::values::{Domain, Operation, compare_ranges, with_zero};
 use crate::ir::{BinaryOp, CastOp, Predicate, TypeKind, sign_extend, truncate};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -31,10 +31,7 @@ impl Domain for Sign {
     ) -> Option<Self> {
         use BinaryOp::*;
         match (op, left, right) {
-            (Add | Sub | Or | Xor | Shl | LShr | AShr, same, Some(Zero))
-            | (Add | Or | Xor, Some(Zero), same) => same,
-            (Mul | And | UDiv | SDiv | URem | SRem | Shl | LShr | AShr, Some(Zero), _)
-            | (Mul | And, _, Some(Zero)) => Some(Zero),
+            _ if let Some(result) = with_zero(op, left, right, Zero) => result,
             (Sub, Some(Zero), Some(Positive))
             | (And, Some(Negative), Some(Negative))
             | (Or | AShr, Some(Negative), _)

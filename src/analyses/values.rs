@@ -42,6 +42,19 @@ pub struct Operation {
     pub no_overflow: bool,
 }
 
+/// The result of an integer operation that an operand of zero decides.
+pub fn with_zero<D: Domain>(op: BinaryOp, left: Option<D>, right: Option<D>, zero: D) -> Option<Option<D>> {
+    use BinaryOp::*;
+    match (op, left == Some(zero), right == Some(zero)) {
+        (Add | Sub | Or | Xor | Shl | LShr | AShr, _, true) => Some(left),
+        (Add | Or | Xor, true, _) => Some(right),
+        (Mul | And | UDiv | SDiv | URem | SRem | Shl | LShr | AShr, true, _) | (Mul | And, _, true) => {
+            Some(Some(zero))
+        }
+        _ => None,
+    }
+}
+
 /// The outcome of a comparison, if it is the same for all numbers of the two ranges.
 pub fn compare_ranges<N: Ord>(predicate: Predicate, [left, right]: [RangeInclusive<N>; 2]) -> Option<bool> {
     let possible = [

@@ -1,6 +1,6 @@
 //! Whether an integer or a pointer is zero.
 
-use super::values::{Domain, Operation, compare_ranges};
+use super::values::{Domain, Operation, compare_ranges, with_zero};
 use crate::ir::{BinaryOp, CastOp, Predicate, TypeKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -27,10 +27,8 @@ impl Domain for Zeroness {
     ) -> Option<Self> {
         use BinaryOp::*;
         match (op, left, right) {
-            (Add | Sub | Or | Xor | Shl | LShr | AShr, same, Some(Zero))
-            | (Add | Sub | Or | Xor, Some(Zero), same) => same,
-            (Mul | And | UDiv | SDiv | URem | SRem | Shl | LShr | AShr, Some(Zero), _)
-            | (Mul | And, _, Some(Zero)) => Some(Zero),
+            _ if let Some(result) = with_zero(op, left, right, Zero) => result,
+            (Sub, Some(Zero), same) => same,
             (Or, Some(Nonzero), _) | (Or, _, Some(Nonzero)) => Some(Nonzero),
             (Mul, Some(Nonzero), Some(Nonzero)) | (Shl, Some(Nonzero), _) if no_overflow => Some(Nonzero),
             _ => None,

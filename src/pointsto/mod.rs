@@ -21,7 +21,7 @@ pub mod offsets;
 mod order;
 mod reduce;
 mod relative;
-mod runtime_names;
+pub mod runtime_names;
 mod sets;
 mod settled;
 mod signature;

@@ -176,7 +176,8 @@ fn a_signal_handler_may_write_at_any_barrier() {
 
 #[test]
 fn a_copy_into_one_element_brings_only_its_own_bytes() {
-    let declarations = "struct pair { int *p; char tag; } table[3]; struct { struct pair first; int *next[4]; } from;";
+    let declarations =
+        "struct pair { int *p; char tag; } table[3]; struct { struct pair first; int *next[4]; } from;";
     let statements = "from.first.p = &a; from.next[0] = &b; table[argc] = from.first; g = table[argc].p;";
     assert_eq!(g_after(declarations, statements), json!(["a"]));
     assert_eq!(g_after(declarations, &statements.replace("table[argc] =", "table[1] =")), json!(["a"]));

@@ -40,6 +40,7 @@ use crate::analyses::across::Across;
 use crate::analyses::effects::Effects;
 use crate::analyses::loads::Blocked;
 use crate::ir::{FuncId, Inst, Key, Site, Symbol};
+use crate::pointsto::runtime_names::is_known_to_runtime;
 use crate::pointsto::{Depth, PointsTo, Readers};
 
 /// An alignment is tried this often, with other guesses each time.
@@ -112,8 +113,10 @@ struct Aligned {
 
 /// Every function with a body, and every other symbol that differs, in the order of the module before.
 pub fn validate([before, after]: [(Side, &PointsTo); 2], depth: Depth) -> Vec<Judged> {
-    let (facts, later) =
+    let (mut facts, later) =
         rayon::join(|| Facts::new(before.0.program, before.1), || Facts::new(after.0.program, after.1));
+    // To choose a value for it would be right for the module before, and not for the one after.
+    facts.minds_unwritten = true;
     let (before, after) = (before.0, after.0);
     let rest = || {
         let bounds = [Bounds::new(before, facts.points_to), Bounds::new(after, later.points_to)];
@@ -169,6 +172,9 @@ fn symbols(known: &Known, after: Side) -> Vec<Judged> {
     for key in before.details.symbols.keys().chain(new) {
         let (own, other) = (before.details.symbols.get(key), after.details.symbols.get(key));
         let ids = (known.functions.get(key).copied(), theirs.get(key).copied());
+        let declares =
+            |side: Side, id: Option<FuncId>| id.is_some_and(|it| side.program.functions[it].body.is_none());
+        let is_declared = declares(before, ids.0) || declares(after, ids.1);
         let reason = match (own, other) {
             (Some(own), Some(other)) if own.own.shape == other.own.shape => {
                 let behaviour = || {
@@ -190,15 +196,10 @@ fn symbols(known: &Known, after: Side) -> Vec<Judged> {
             }
             (Some(_), Some(_)) => Some(Reason::Header),
             // What is private and gone is not used any more, and what is new is not by anything that is proved.
-            // But the back end may come to call a new function by a name of the C library.
+            // But the back end may come to use it by a name of the C library.
             (own, other) => own
                 .or(other)
-                .filter(|it| {
-                    it.is_offered
-                        || (own.is_none()
-                            && ids.1.is_some_and(|id| after.program.functions[id].body.is_some())
-                            && !it.name.contains('.'))
-                })
+                .filter(|it| it.is_offered || (!is_declared && is_known_to_runtime(&it.name)))
                 .map(|_| if own.is_some() { Reason::Gone } else { Reason::New }),
         };
         let has_body = ids.0.map_or_else(

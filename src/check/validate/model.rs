@@ -11,11 +11,9 @@ use super::memory::Memory;
 use super::prove::{At, Guards};
 use super::side::Version;
 use super::terms::{Kind, Point, Term, Terms, Val};
-use crate::analyses::Context;
 use crate::analyses::constants::Bits;
 use crate::analyses::numbering::Numbering;
 use crate::ir::*;
-use crate::pointsto::constraints::ObjectKind;
 
 /// Dead edges make simpler terms, and those more dead edges.
 const MAX_PASSES: usize = 6;
@@ -252,7 +250,7 @@ impl<'a> Model<'a> {
             }
             _ => None,
         };
-        let settled = load.and_then(|it| context.settled(it));
+        let settled = load.and_then(|it| context.settled_if_written(it));
         let literal = self.constants.get(&value).copied();
         let constant = match literal.map(Replacement::Bits).or(settled) {
             Some(Replacement::Bits(bits)) => self.terms.literal(ty, bits),
@@ -261,24 +259,13 @@ impl<'a> Model<'a> {
         };
         let is_open = self.terms.anchor(term).is_some()
             || self.terms.parts(term).iter().any(|&it| matches!(self.terms[it].kind, Kind::Param(_)));
-        if settled.is_some() && load.is_some_and(|it| !self.is_initialised(it)) {
+        if literal.is_none() && load.is_some_and(|it| context.settled(it).is_none()) {
             return is_open && self.unsure.insert(term, constant).is_none();
         }
         is_open && self.terms.known.insert(term, constant).is_none()
     }
 
-    /// Whether a load reads only globals, which have a value from the start.
-    fn is_initialised(&self, load: Inst) -> bool {
-        let Context { program, points_to, function, body, .. } = self.numbering.context();
-        let targets = program.accessed(body, load).map(|(pointer, _)| points_to.targets(function, pointer));
-        targets.is_some_and(|it| {
-            points_to
-                .locations(it)
-                .all(|it| matches!(points_to.objects()[it.object].kind, ObjectKind::Global(_)))
-        })
-    }
-
-    /// The constant for such a load, with the claim that it was written.
+    /// The constant for an unsure load, with the claim that it was written.
     pub(super) fn if_written(&mut self, val: Val) -> Val {
         let Some(&constant) = self.unsure.get(&val.term) else { return val };
         let claim = self.no_poison(val.term);

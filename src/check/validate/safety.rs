@@ -126,7 +126,10 @@ impl Aligner<'_, '_> {
         let (after, is_load) = (self.after, matches!(self.after.op(twin), Op::Load { .. }));
         let (described, reads) =
             (after.described(twin), is_load || self.model.call_reads(after, twin) == Some(true));
-        if !(described.traps || reads || !described.promises.is_empty()) {
+        // A function of the module is proved only for the calls that it had.
+        let is_ours = after.callee(twin).and_then(|it| self.model.known.functions.get(&it));
+        let is_ours = is_ours.is_some_and(|&it| self.model.before.side.program.functions[it].body.is_some());
+        if !(described.traps || reads || is_ours || !described.promises.is_empty()) {
             return Ok(None);
         }
         // What a call does, and what is promised of a value, depends on the memory that it reads.
@@ -167,7 +170,8 @@ impl Aligner<'_, '_> {
 
     /// One before that has run already with the same result; or for a load that cannot trap, any of the same bytes.
     fn earlier(&mut self, mut search: Search, raw: Term, place: Place) -> Option<SmallVec<[Inst; 1]>> {
-        let twin = search.twin;
+        let (twin, before, points_to) =
+            (search.twin, self.model.before, self.model.numbering.context().points_to);
         let is_safe = !self.after.described(twin).traps;
         let candidates: Vec<Inst> = if is_safe {
             self.model.before.body.insts.keys().collect()
@@ -179,7 +183,13 @@ impl Aligner<'_, '_> {
                 let point = self.model.point_before(inst);
                 point < place.point && self.model.dominators.dominates(point.block, place.point.block)
             };
-            let is_bare = is_safe && self.after.described(twin).promises.is_empty();
+            // One that never runs may have no targets, and would hide what this one reads.
+            let has_targets = |(pointer, _)| {
+                points_to.locations(points_to.targets(before.function, pointer)).next().is_some()
+            };
+            let is_bare = is_safe
+                && self.after.described(twin).promises.is_empty()
+                && before.side.program.accessed(before.body, inst).is_some_and(has_targets);
             self.model.vals[inst].is_some() && (is_bare || has_run()) && self.answers_for(&mut search, inst)
         });
         Some([found?].into())

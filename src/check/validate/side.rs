@@ -115,6 +115,8 @@ impl<'a> Version<'a> {
             (self.described(inst).shape, operands.iter().map(|it| it.term).collect());
         let is_scalar = self.ty(Value::Inst(inst)).kind != TypeKind::Other
             && args.iter().all(|&it| terms[it].ty.kind != TypeKind::Other);
+        let is_inexact = self.described(inst).implied.iter().any(|&it| self.side.keys.text(it) == "inexact");
+        let is_scalar = is_scalar && !is_inexact;
         let kind = match *self.op(inst) {
             // Each `freeze` may choose its own value.
             Op::Cast { op: CastOp::Freeze, .. } => return None,

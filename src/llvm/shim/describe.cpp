@@ -187,6 +187,8 @@ struct Describer {
         for (StringRef name : split(StringRef(fast).ltrim(), ' ')) {
             if (!name.empty()) say(Role::Poison, name.str());
             if (!name.empty() && isa<CallBase>(inst)) say(Role::Promise, name.str());
+            // These allow another value, not just poison.
+            if (!name.empty() && name != "nnan" && name != "ninf") shape += " " + name.str(), say(Role::Implied, "inexact");
         }
     }
 
