@@ -18,6 +18,7 @@ mod check;
 #[doc(hidden)]
 pub mod cli;
 mod dataflow;
+mod datalog;
 mod error;
 mod graph;
 mod ir;
@@ -26,6 +27,7 @@ mod llvm;
 mod optimize;
 mod plugin;
 mod pointsto;
+mod relations;
 mod render;
 mod rewrite;
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! Text files as editors save them.
+//! Text files as editors save them, and the phrases that messages share.
 
 use std::borrow::Cow;
 
@@ -28,4 +28,22 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<Cow<'static, [u8]>, &
     let (pairs, []) = bytes.as_chunks() else { return Err("the UTF-16 text is cut short") };
     let text: Result<String, _> = char::decode_utf16(pairs.iter().copied().map(unit)).collect();
     text.map(|text| text.into_bytes().into()).map_err(|_| "the UTF-16 text is damaged")
+}
+
+/// `1 call`, `2 calls`.
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// The end of a message about a name that is not there: the nearest one that is, if any is near.
+pub fn suggestion(name: &str, known: impl Iterator<Item = String>) -> String {
+    let likeness = |candidate: &str| {
+        strsim::jaro_winkler(name, candidate)
+            .max(strsim::jaro_winkler(name, candidate.rsplit("::").next().unwrap_or("")))
+    };
+    let scored = known.map(|candidate| (likeness(&candidate), candidate)).filter(|(score, _)| *score > 0.8);
+    scored
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, it)| format!("; did you mean `{it}`?"))
+        .unwrap_or_default()
 }

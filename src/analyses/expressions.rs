@@ -99,6 +99,10 @@ impl Expressions {
         self.computed[inst]
     }
 
+    pub fn killed_by(&self, inst: Inst) -> impl Iterator<Item = usize> {
+        self.killed[inst].iter().flat_map(|killed| killed.iter())
+    }
+
     /// Removes those whose operands the instruction may change.
     pub fn kill(&self, set: &mut Powerset, inst: Inst) {
         self.killed[inst].iter().for_each(|killed| set.subtract(killed));

@@ -9,6 +9,7 @@ mod check;
 mod clang;
 mod dataflow;
 mod execute;
+mod facts;
 mod flags;
 mod input;
 mod lattice;
@@ -19,6 +20,8 @@ mod output;
 mod plugin;
 mod points_to;
 mod progress;
+mod query;
+mod rules;
 mod select;
 mod session;
 mod validate;
@@ -52,6 +55,9 @@ enum Command {
     Opt(opt::Opt),
     Check(check::Check),
     Validate(validate::Validate),
+    Facts(facts::Facts),
+    Query(query::Query),
+    Rules(rules::Rules),
     Cc(cc::Cc),
     Flags(flags::Flags),
     InstallPlugin(plugin::InstallPlugin),
@@ -97,6 +103,9 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Opt(command) => command.run(),
         Command::Check(command) => command.run(),
         Command::Validate(command) => command.run(),
+        Command::Facts(command) => command.run(),
+        Command::Query(command) => command.run(),
+        Command::Rules(command) => command.run(),
         Command::Cc(command) => return cc::run(&command.arguments, false),
         Command::Flags(command) => command.run(),
         Command::InstallPlugin(command) => command.run(),

@@ -65,3 +65,9 @@ fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
     file.as_file().sync_data()?;
     file.persist(path).map(drop).map_err(|failure| failure.error)
 }
+
+/// Makes the folder if need be. Each file is replaced atomically.
+pub fn write_folder(folder: &Path, files: impl IntoIterator<Item = (String, Vec<u8>)>) -> Result<()> {
+    fs::create_dir_all(folder).map_err(Error::io(format!("make the folder {}", folder.display())))?;
+    files.into_iter().try_for_each(|(name, bytes)| write(Some(&folder.join(name)), &bytes))
+}

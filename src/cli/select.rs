@@ -43,14 +43,7 @@ pub fn functions(program: &Program, name: Option<&str>) -> Result<Vec<FuncId>> {
 
 /// The error for a name that is not there, with the nearest one that is.
 pub fn unknown(what: &str, name: &str, known: impl Iterator<Item = String>) -> Error {
-    let likeness = |candidate: &str| {
-        strsim::jaro_winkler(name, candidate)
-            .max(strsim::jaro_winkler(name, candidate.rsplit("::").next().unwrap_or("")))
-    };
-    let scored = known.map(|candidate| (likeness(&candidate), candidate)).filter(|(score, _)| *score > 0.8);
-    let hint =
-        scored.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, nearest)| format!("; did you mean `{nearest}`?"));
-    Error::Usage(format!("no {what} is named `{name}`{}", hint.unwrap_or_default()))
+    Error::Usage(format!("no {what} is named `{name}`{}", crate::text::suggestion(name, known)))
 }
 
 impl At {

@@ -13,6 +13,8 @@ use crate::error::Result;
 use crate::ir::{FuncId, Program};
 use crate::llvm::{Lifted, Module};
 use crate::pointsto::{Depth, PointsTo, Problem, Question, Settings};
+use crate::relations::{Rows, Subject};
+use crate::render::dataflow::Undecided;
 use crate::render::{Format, Names, Report, render, shortened};
 
 #[derive(clap::Args)]
@@ -88,11 +90,36 @@ impl Common {
         self.start_on(&self.inputs)
     }
 
-    pub fn start_on(&self, inputs: &[PathBuf]) -> Result<Session<'_>> {
+    /// Builds the result and writes it where the options say.
+    pub fn finish<R: Report>(
+        &self,
+        progress: &Progress,
+        report: impl FnOnce() -> Result<R>,
+    ) -> Result<Outcome> {
+        let text = progress.step("report", || render(&report()?, self.format))?;
+        progress.finish();
+        output::write_text(self.output.as_deref(), &text).map(|()| Outcome::Success)
+    }
+
+    /// Says that a budget ran out.
+    pub fn undecided(&self, progress: &Progress, reason: String) -> Result<Outcome> {
+        progress.finish();
+        output::say("undecided", anstyle::AnsiColor::Yellow, &reason);
+        if self.format == Format::Json && output::as_file(self.output.as_deref()).is_none() {
+            self.finish(progress, || Ok(Undecided { undecided: reason }))?;
+        }
+        Ok(Outcome::Undecided)
+    }
+
+    pub fn start_threads(&self) {
         if let Some(jobs) = self.jobs {
             // This fails only if the pool is there already, or threads are not to be had.
             _ = rayon::ThreadPoolBuilder::new().num_threads(jobs.get().min(256)).build_global();
         }
+    }
+
+    pub fn start_on(&self, inputs: &[PathBuf]) -> Result<Session<'_>> {
+        self.start_threads();
         // Reading limits memory, which a thread that is still starting would not survive.
         rayon::broadcast(|_| drop(std::hint::black_box(Box::new(0))));
         crate::pointsto::Models::preload();
@@ -172,10 +199,21 @@ impl Session<'_> {
         }
     }
 
-    /// Builds the result and writes it where the options say.
     pub fn finish<R: Report>(&self, report: impl FnOnce() -> Result<R>) -> Result<Outcome> {
-        let text = self.progress.step("report", || render(&report()?, self.options.format))?;
-        self.progress.finish();
-        output::write_text(self.options.output.as_deref(), &text).map(|()| Outcome::Success)
+        self.options.finish(&self.progress, report)
+    }
+
+    /// Hands over the rows of the relations that are wanted.
+    pub fn export(&self, out: &mut Rows) {
+        let (solve, solve_plainly) = (|| ManuallyDrop::into_inner(self.solve()), || self.normalize().solve());
+        let is_plain = !self.settings.flow_sensitive && self.settings.context == Depth::NONE;
+        let subject = Subject {
+            program: self.program(),
+            functions: &self.functions,
+            context: self.settings.context,
+            solve: &solve,
+            solve_plainly: (!is_plain).then_some(&solve_plainly),
+        };
+        self.progress.step("facts", || subject.export(out));
     }
 }

@@ -214,6 +214,7 @@ pub enum Effect {
     Spawns(CallId),
 }
 
+#[derive(Clone)]
 pub struct Constraints {
     pub nodes: PrimaryMap<Node, Role>,
     pub objects: PrimaryMap<ObjectId, Object>,

@@ -25,6 +25,7 @@ pub mod runtime_names;
 mod sets;
 mod settled;
 mod signature;
+pub mod simple;
 pub mod slots;
 mod solve;
 mod stages;

@@ -2,12 +2,12 @@
 
 use serde::Serialize;
 
-use super::text::count;
 use super::{Names, Text};
 use crate::ir::{Function, Program, TypeKind};
 use crate::pointsto::PointsTo;
 use crate::pointsto::constraints::Origin;
 use crate::pointsto::explain::{Cause, Loss};
+use crate::text::count;
 
 /// So many causes are named.
 const SHOWN: usize = 5;

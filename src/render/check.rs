@@ -6,7 +6,7 @@ use cranelift_entity::EntityRef;
 use serde::Serialize;
 
 use super::expressions::ExpressionNames;
-use super::text::{count, shortened};
+use super::text::shortened;
 use super::values::{Reading, adjective_of};
 use super::{Names, Report, Text, variables};
 use crate::analyses::Facts;
@@ -16,6 +16,7 @@ use crate::ir::Value;
 use crate::pointsto::constraints::{Location, ObjectId};
 use crate::pointsto::offsets::Offset;
 use crate::pointsto::{PointsTo, essential};
+use crate::text::count;
 
 /// Text shows this many violations, and JSON all.
 const SHOWN: usize = 20;

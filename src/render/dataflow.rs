@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Serialize;
 
 use super::cfg::FunctionGraph;
-use super::text::count;
 use super::{Diagram, Report, Text};
 use crate::ir::{Block, Body, Inst};
+use crate::text::count;
 
 /// One state in words.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]

@@ -2,10 +2,10 @@
 
 use serde::Serialize;
 
-use super::text::count;
 use super::{Diagram, Report, Text};
 use crate::error::{Error, Result};
 use crate::lattice::Finite;
+use crate::text::count;
 
 /// Finding the covers takes cubic time, and no one could read a larger diagram.
 const MAX_ELEMENTS: usize = 256;

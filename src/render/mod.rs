@@ -17,6 +17,7 @@ pub mod line_graph;
 mod names;
 pub mod normalize;
 pub mod points_to;
+pub mod query;
 pub mod remarks;
 pub mod summary;
 pub mod targets;

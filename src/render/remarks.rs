@@ -5,7 +5,6 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::text::count;
 use super::values::Reading;
 use super::{Names, Report, Text};
 use crate::analyses::loads::Blocked;
@@ -13,6 +12,7 @@ use crate::analyses::{Context, Facts};
 use crate::ir::{Change, FuncId, Inst, Merge, Op, Replacement, Site, Value};
 use crate::pointsto::Common;
 use crate::rewrite::{Edit, Edits, Pass};
+use crate::text::count;
 
 #[derive(Default, Serialize)]
 pub struct Remarks {

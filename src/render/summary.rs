@@ -5,10 +5,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Serialize;
 
 use super::causes::Causes;
-use super::text::{count, shortened};
+use super::text::shortened;
 use super::{Names, Report, Text};
 use crate::ir::{CastOp, ConstantKind, FuncId, Op, Program, TypeKind};
 use crate::pointsto::{Accesses, CallKind, CallSite, PointsTo};
+use crate::text::count;
 
 #[derive(Serialize)]
 pub struct Summary {

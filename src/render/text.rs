@@ -34,11 +34,6 @@ pub(super) fn is_unprintable(letter: char) -> bool {
         || matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
 }
 
-/// `1 call`, `2 calls`.
-pub fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
-}
-
 /// A list with commas, cut short if it is long.
 pub fn shortened(items: impl ExactSizeIterator<Item = String>) -> String {
     let more = items.len().checked_sub(SHOWN).filter(|&more| more > 0).map(|more| format!("and {more} more"));

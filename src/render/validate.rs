@@ -4,11 +4,11 @@ use serde::Serialize;
 
 use super::check::Ending;
 use super::remarks::obstacle;
-use super::text::count;
 use super::{Names, Report, Text};
 use crate::analyses::Facts;
 use crate::check::validate::{Doubt, Judged, Reason};
 use crate::ir::{Keys, Site, readable};
+use crate::text::count;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]

@@ -4,19 +4,19 @@ use rayon::prelude::*;
 
 use super::Observed;
 use crate::analyses::{Context, Facts};
+use crate::cli::Outcome;
 use crate::cli::execute::Execution;
 use crate::cli::select::At;
 use crate::cli::session::Session;
-use crate::cli::{Outcome, output};
 use crate::dataflow::{
     Analysis, Direction, OverBudget, Solution, Step, follow, join_paths, solve, solve_apart, solve_watched,
 };
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::ir::{Body, FuncId, Line};
+use crate::render::Names;
 use crate::render::cfg::FunctionGraph;
 use crate::render::compare::Comparison;
 use crate::render::dataflow::*;
-use crate::render::{Format, Names};
 
 /// A module with more blocks gets one line a function, since its states could fill gigabytes.
 const MAX_LISTED: usize = 2000;
@@ -171,14 +171,7 @@ impl<'a> Study<'a> {
     }
 
     fn undecided(&self, reason: String) -> Result<Outcome> {
-        self.session.progress.finish();
-        output::say("undecided", anstyle::AnsiColor::Yellow, &reason);
-        if self.session.options.format == Format::Json
-            && output::as_file(self.session.options.output.as_deref()).is_none()
-        {
-            self.session.finish(|| Ok::<_, Error>(Undecided { undecided: reason }))?;
-        }
-        Ok(Outcome::Undecided)
+        self.session.options.undecided(&self.session.progress, reason)
     }
 }
 
