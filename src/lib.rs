@@ -14,6 +14,7 @@
 
 mod analyses;
 mod api;
+mod catalogue;
 mod check;
 #[doc(hidden)]
 pub mod cli;
@@ -29,6 +30,7 @@ mod plugin;
 mod pointsto;
 mod relations;
 mod render;
+mod report;
 mod rewrite;
 #[cfg(test)]
 mod testing;

@@ -45,12 +45,7 @@ impl<'a> Optimizer<'a> {
         let only = |wanted: fn(Pass) -> bool| {
             self.passes.iter().copied().filter(|&it| wanted(it)).collect::<Vec<_>>()
         };
-        // Code motion needs the values that the first round has taken out of memory.
-        let rounds = [
-            only(|it| !it.annotates() && it != Pass::CodeMotion),
-            only(|it| !it.annotates()),
-            only(Pass::annotates),
-        ];
+        let rounds = [only(is_in_first_round), only(|it| !it.annotates()), only(Pass::annotates)];
         let (mut latest, mut is_stale) = (None, false);
         for (index, passes) in rounds.iter().enumerate().filter(|(_, passes)| !passes.is_empty()) {
             if self.limit == 0 || (index == 1 && !is_stale && *passes == rounds[0]) {
@@ -71,6 +66,12 @@ impl<'a> Optimizer<'a> {
             round.apply(module, lifted);
             is_stale = round.changes_anything();
         }
+    }
+
+    /// What is done to the module's own instructions, with nothing applied.
+    pub fn plan_first_round(&mut self, lifted: &Lifted, points_to: &PointsTo, functions: &[FuncId]) -> Round {
+        let passes: Vec<_> = self.passes.iter().copied().filter(|&it| is_in_first_round(it)).collect();
+        self.plan(lifted, points_to, functions, &passes)
     }
 
     /// Leaves the module as it is.
@@ -100,6 +101,11 @@ impl<'a> Optimizer<'a> {
         };
         Round { edits, remarks, sites }
     }
+}
+
+/// Code motion needs the values that the first round has taken out of memory.
+fn is_in_first_round(pass: Pass) -> bool {
+    !pass.annotates() && pass != Pass::CodeMotion
 }
 
 impl Round {

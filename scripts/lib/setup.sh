@@ -161,3 +161,10 @@ require_rust_component() {
     cargo "$1" --version &>/dev/null || rustup component add "$2" ||
         die "cargo $1 is missing: install Rust's $2 component"
 }
+
+# For the report's scripts: Node.js, and the packages of tests/page.
+require_page_tools() {
+    have npm || install_packages nodejs npm
+    [[ $root/tests/page/node_modules/.package-lock.json -nt $root/tests/page/package-lock.json ]] ||
+        npm ci --prefix "$root/tests/page" --silent --no-audit --no-fund --ignore-scripts
+}

@@ -15,7 +15,7 @@ use crate::render::alias::AliasReport;
 /// Each asks whether two addresses can be equal. Exits 1 if one does not hold, unless its name starts
 /// with EXPECTEDFAIL_.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  irflow alias test.c --whole-program")]
+#[command(after_help = "Example:\n  irflow alias --stats list.c --whole-program")]
 pub struct Alias {
     #[command(flatten)]
     common: Common,

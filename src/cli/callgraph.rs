@@ -13,9 +13,7 @@ use crate::render::why::Explained;
 
 /// Show direct calls, and whom each call through a pointer may reach
 #[derive(clap::Args)]
-#[command(
-    after_help = "Example:\n  irflow callgraph main.c table.c --whole-program --format svg -o calls.svg"
-)]
+#[command(after_help = "Example:\n  irflow callgraph table.c --whole-program --format svg -o calls.svg")]
 pub struct Callgraph {
     #[command(flatten)]
     common: Common,

@@ -18,11 +18,9 @@ impl Cfg {
     pub fn run(self) -> Result<Outcome> {
         let session = self.common.start()?;
         let (names, shows_code) = (Names::new(session.program()), self.common.format != Format::Text);
-        let graph = |&function| {
-            let code =
-                if shows_code { session.lifted.handles.block_texts(function) } else { Default::default() };
-            FunctionGraph::of_code(&names, function, code)
-        };
+        let mut code =
+            shows_code.then(|| session.module.borrow().instruction_texts(names.program)).unwrap_or_default();
+        let graph = |&function| FunctionGraph::of_code(&names, function, std::mem::take(&mut code[function]));
         session.finish(|| Ok(CfgReport { functions: session.functions.iter().map(graph).collect() }))
     }
 }

@@ -20,7 +20,7 @@ use crate::render::{Format, Names, shortened};
 /// The program reads standard input, and what it prints goes to standard error. Exits 1 if a fact is
 /// violated.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  irflow check main.c table.c --whole-program --link=-lz -- input.txt")]
+#[command(after_help = "Example:\n  irflow check table.c --whole-program --link=-lm -- its arguments")]
 pub struct Check {
     #[command(flatten)]
     common: Common,

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 ///
 /// Give the same flags when compiling and when linking.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  clang-22 -O2 $(irflow flags --lto) main.c table.c")]
+#[command(after_help = "Example:\n  clang-22 -O2 $(irflow flags --lto) table.c")]
 pub struct Flags {
     /// Also run on the whole program, in lld's link-time optimisation
     #[arg(long)]

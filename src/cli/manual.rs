@@ -15,7 +15,7 @@ pub struct Completions {
 
 /// Write the man pages into a folder
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  irflow man ~/.local/share/man/man1")]
+#[command(after_help = "Example:\n  irflow man man1")]
 pub struct Man {
     folder: PathBuf,
 }

@@ -21,6 +21,7 @@ mod plugin;
 mod points_to;
 mod progress;
 mod query;
+mod report;
 mod rules;
 mod select;
 mod session;
@@ -58,6 +59,7 @@ enum Command {
     Facts(facts::Facts),
     Query(query::Query),
     Rules(rules::Rules),
+    Report(report::Report),
     Cc(cc::Cc),
     Flags(flags::Flags),
     InstallPlugin(plugin::InstallPlugin),
@@ -106,6 +108,7 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Facts(command) => command.run(),
         Command::Query(command) => command.run(),
         Command::Rules(command) => command.run(),
+        Command::Report(command) => command.run(),
         Command::Cc(command) => return cc::run(&command.arguments, false),
         Command::Flags(command) => command.run(),
         Command::InstallPlugin(command) => command.run(),

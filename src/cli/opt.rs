@@ -19,7 +19,7 @@ use crate::rewrite::Pass;
 ///
 /// Writes bitcode if the output's name ends in .bc, and else text. The result is verified first.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  irflow opt program.bc --whole-program -o faster.bc --remarks -")]
+#[command(after_help = "Example:\n  irflow opt loads.c --whole-program -o faster.bc --remarks -")]
 pub struct Opt {
     #[command(flatten)]
     common: Common,

@@ -9,6 +9,7 @@ use super::session::{Common, Session};
 use super::why::Why;
 use crate::analyses::flow::{Flow, Layout, Summaries};
 use crate::analyses::{Context, Facts};
+use crate::catalogue::{Examiner, Nature};
 use crate::check::Plan;
 use crate::error::{Error, Result};
 use crate::ir::Line;
@@ -113,7 +114,7 @@ fn densely(mut study: Study, holders: &BTreeMap<String, Holder>) -> Result<Outco
     study.observe(|study| Observed::samples(study, sources, describe))?.finish(|shape, context| {
         let (flow, words) =
             (Flow::new(context, &layout, summaries.as_ref()), GraphNames::new(names, context, holders));
-        shape.examine(context, &flow, false, |state, _| words.describe(&flow, state))
+        shape.examine(context, (&flow, &[]), Nature::Values, |state, _| words.describe(&flow, state))
     })
 }
 

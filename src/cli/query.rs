@@ -13,7 +13,7 @@ use crate::render::query::{Answer, write_row};
 
 /// Run Datalog rules over a module, or over a folder of facts
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  irflow query taint.dl server.c --whole-program")]
+#[command(after_help = "Example:\n  irflow query taint.dl taint.c --whole-program")]
 #[command(mut_arg("inputs", |it| it.required(false)))]
 pub struct Query {
     /// A file of rules, or one that `irflow rules` lists

@@ -40,7 +40,7 @@ impl Why<'_> {
             return Err(select::unknown("object", target, known.into_iter().map(|(name, _)| name)));
         }
         let Some(holders) = holders else { return self.escape(target, &wanted) };
-        let subjects = holders.iter().map(|(name, holder)| (name.clone(), self.holders(holder)));
+        let subjects = holders.iter().map(|(name, holder)| (name.clone(), holder.subject(self.points_to)));
         let (found, others): (Vec<_>, Vec<_>) =
             subjects.partition(|(_, holders)| holders.may_point_to(self.points_to, &wanted));
         if found.is_empty() {
@@ -83,14 +83,7 @@ impl Why<'_> {
         }
         let derivation = self.derive();
         let wording = Wording::new(self.names, self.points_to, &derivation);
-        let explain = |(name, holders): &Subject| match derivation.find(holders, wanted) {
-            Some(found) => wording.pointer(name, holders, target, found),
-            None => Explanation::without_chain(
-                format!("{name} -> {target}"),
-                "no chain of statements gives this; the solver added it when it reached a limit".into(),
-            ),
-        };
-        subjects.iter().map(explain).collect()
+        subjects.iter().map(|(name, holders)| wording.explain(name, holders, target, wanted)).collect()
     }
 
     fn escape(&self, target: &str, wanted: &[Wanted]) -> Result<Vec<Explanation>> {
@@ -108,16 +101,6 @@ impl Why<'_> {
 
     fn derive(&self) -> Derivation<'_> {
         self.session.progress.step("explain", || Derivation::new(self.names.program, self.points_to))
-    }
-
-    fn holders(&self, holder: &Holder) -> Holders {
-        let words =
-            holder.values.iter().map(|&(function, value)| self.points_to.words(function, Some(value)));
-        Holders {
-            terms: words.flat_map(|it| it.terms()).collect(),
-            values: holder.values.clone(),
-            cells: holder.cells.iter().copied().collect(),
-        }
     }
 
     fn functions(&self) -> impl Iterator<Item = FuncId> {

@@ -11,6 +11,7 @@ mod instrument;
 mod lift;
 mod link;
 mod module;
+mod text;
 mod value;
 
 pub use lift::Lifted;

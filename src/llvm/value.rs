@@ -149,11 +149,6 @@ impl RawValue {
         let count = unsafe { LLVMGetNumSuccessors(self.0) };
         (0..count).map(move |index| Self::of_block(unsafe { LLVMGetSuccessor(self.0, index) }))
     }
-
-    /// As the text form has it.
-    pub fn print(self) -> String {
-        unsafe { ffi::take_message(LLVMPrintValueToString(self.0)) }.unwrap_or_default()
-    }
 }
 
 impl RawType {

@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use layout::adt::dag::NodeHandle;
 use layout::backends::svg::SVGWriter;
 use layout::core::base::Orientation;
 use layout::core::style::{LineStyleKind, StyleAttr};
@@ -96,17 +97,47 @@ impl Diagram {
             graph.add_node(Element::create(shape, look, flow.flip(), size))
         };
         let handles: Vec<_> = self.nodes.iter().map(add).collect();
-        for edge in &self.edges {
+        let arrow = |edge: &Edge| {
             let line_style = if edge.dashed { LineStyleKind::Dashed } else { LineStyleKind::Normal };
-            graph.add_edge(
-                Arrow { line_style, ..Arrow::simple(&edge.label) },
-                handles[edge.from],
-                handles[edge.to],
-            );
-        }
+            ([edge.from, edge.to], Arrow { line_style, ..Arrow::simple(&edge.label) })
+        };
+        connect(&mut graph, &handles, self.edges.iter().map(arrow).collect());
         if !handles.is_empty() {
             graph.do_it(false, false, false, &mut writer);
         }
         Ok(writer.finalize())
     }
+}
+
+/// layout-rs looks for cycles along every path, which takes forever for a row of `if`s. So its checks are off, and
+/// it gets the edges pointing down, from the top on, which leaves it no path to follow.
+pub fn connect(graph: &mut VisualGraph, nodes: &[NodeHandle], edges: Vec<([usize; 2], Arrow)>) {
+    let ranks = ranks(nodes.len(), edges.iter().map(|(ends, _)| *ends));
+    let downward = |([from, to], arrow): ([usize; 2], Arrow)| {
+        if ranks[from] > ranks[to] { (to, from, arrow.reverse()) } else { (from, to, arrow) }
+    };
+    let mut edges: Vec<_> = edges.into_iter().map(downward).collect();
+    edges.sort_by_key(|&(from, ..)| ranks[from]);
+    graph.dag.set_validate(false);
+    edges.into_iter().for_each(|(from, to, arrow)| graph.add_edge(arrow, nodes[from], nodes[to]));
+}
+
+/// Each node's place in a reverse postorder.
+fn ranks(count: usize, edges: impl Iterator<Item = [usize; 2]>) -> Vec<usize> {
+    let (mut successors, mut ranks, mut seen) = (vec![Vec::new(); count], vec![0; count], vec![false; count]);
+    edges.for_each(|[from, to]| successors[from].push(to));
+    let mut left = count;
+    for root in 0..count {
+        let mut path = Vec::from_iter((!std::mem::replace(&mut seen[root], true)).then_some(root));
+        while let Some(&node) = path.last() {
+            if let Some(next) = successors[node].pop() {
+                path.extend((!std::mem::replace(&mut seen[next], true)).then_some(next));
+            } else {
+                left -= 1;
+                ranks[node] = left;
+                path.pop();
+            }
+        }
+    }
+    ranks
 }

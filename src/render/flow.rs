@@ -21,7 +21,11 @@ pub struct GraphNames<'a> {
 
 impl<'a> GraphNames<'a> {
     pub fn new(names: &'a Names<'a>, context: Context<'a>, holders: &'a BTreeMap<String, Holder>) -> Self {
-        Self { names, context, holders: seen_from(context.points_to, context.function, holders) }
+        Self::of(names, context, seen_from(context.points_to, context.function, holders))
+    }
+
+    pub fn of(names: &'a Names<'a>, context: Context<'a>, holders: Vec<(&'a String, &'a Holder)>) -> Self {
+        Self { names, context, holders }
     }
 
     pub fn describe(&self, flow: &Flow, state: &Lift<Graph>) -> Description {

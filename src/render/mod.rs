@@ -8,7 +8,7 @@ pub mod check;
 pub mod claims;
 pub mod compare;
 pub mod dataflow;
-mod diagram;
+pub mod diagram;
 pub mod expressions;
 mod fields;
 pub mod flow;

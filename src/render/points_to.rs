@@ -10,7 +10,7 @@ use super::{Diagram, Names, Report, Text, fields};
 use crate::ir::{Body, FuncId, Op, Place, Shape, Site, SourceTypeId, TypeKind, Value};
 use crate::pointsto::constraints::{Location, ObjectId};
 use crate::pointsto::offsets::{Offset, Region};
-use crate::pointsto::{PointsTo, Targets, essential};
+use crate::pointsto::{PointsTo, Targets, essential, explain};
 
 #[derive(Serialize)]
 pub struct PointsToReport {
@@ -55,6 +55,18 @@ pub fn holders(
         points_to.real_objects().filter(|&object| is_wanted(names.owner(points_to.objects()[object].kind)));
     objects.for_each(|object| holders.add_memory(object));
     holders.found
+}
+
+impl Holder {
+    /// As explanations take it.
+    pub fn subject(&self, points_to: &PointsTo) -> explain::Holders {
+        let words = self.values.iter().map(|&(function, value)| points_to.words(function, Some(value)));
+        explain::Holders {
+            terms: words.flat_map(|it| it.terms()).collect(),
+            values: self.values.clone(),
+            cells: self.cells.iter().copied().collect(),
+        }
+    }
 }
 
 impl PointsToReport {

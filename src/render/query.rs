@@ -112,6 +112,7 @@ fn list(out: &mut Text, first: Option<&str>, rows: &Table) {
 
 fn tree(out: &mut Text, steps: &[Derived]) {
     let mut rules = Vec::new();
+    out.heading("derivation");
     for Derived { depth, fact, reason, position, rule } in steps {
         let indent = "  ".repeat(MAX_INDENT.min(*depth))
             + &if *depth > MAX_INDENT { format!("[{depth}] ") } else { String::new() };

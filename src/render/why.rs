@@ -11,7 +11,7 @@ use super::{Names, Report, Text, normalize};
 use crate::ir::{FuncId, Op, Place, Value};
 use crate::pointsto::PointsTo;
 use crate::pointsto::constraints::{Form, Location, Node, ObjectId, ObjectKind, Origin, Role};
-use crate::pointsto::explain::{Culprits, Derivation, Fact, FactId, Holders, Rule, Step};
+use crate::pointsto::explain::{Culprits, Derivation, Fact, FactId, Holders, Rule, Step, Wanted};
 use crate::pointsto::offsets::Region;
 
 /// An explanation has at most this many further chains, for the escapes that it rests on.
@@ -65,6 +65,7 @@ pub struct Wording<'a> {
     points_to: &'a PointsTo,
     derivation: &'a Derivation<'a>,
     culprits: Culprits<'a>,
+    supporting: usize,
 }
 
 impl Explanation {
@@ -75,11 +76,32 @@ impl Explanation {
 
 impl<'a> Wording<'a> {
     pub fn new(names: &'a Names<'a>, points_to: &'a PointsTo, derivation: &'a Derivation<'a>) -> Self {
-        Self { names, points_to, derivation, culprits: Culprits::new(names.program, points_to) }
+        Self {
+            names,
+            points_to,
+            derivation,
+            culprits: Culprits::new(names.program, points_to),
+            supporting: SUPPORTING,
+        }
     }
 
-    /// Words what `Derivation::find` found for `subject`, which is a pointer's name or a call's.
-    pub fn pointer(
+    /// Without the further chains.
+    pub fn brief(self) -> Self {
+        Self { supporting: 0, ..self }
+    }
+
+    /// Why `subject`, which is a pointer's name or a call's, may point to `target`.
+    pub fn explain(&self, subject: &str, holders: &Holders, target: &str, wanted: &[Wanted]) -> Explanation {
+        match self.derivation.find(holders, wanted) {
+            Some(found) => self.pointer(subject, holders, target, found),
+            None => Explanation::without_chain(
+                format!("{subject} -> {target}"),
+                "no chain of statements gives this; the solver added it when it reached a limit".into(),
+            ),
+        }
+    }
+
+    fn pointer(
         &self,
         subject: &str,
         holders: &Holders,
@@ -122,7 +144,7 @@ impl<'a> Wording<'a> {
 
     fn explanation(&self, fact: String, mut pending: VecDeque<(String, FactId)>) -> Explanation {
         let mut seen: FxHashSet<_> = pending.iter().map(|it| it.1).collect();
-        let (mut chains, most) = (Vec::new(), pending.len() + SUPPORTING);
+        let (mut chains, most) = (Vec::new(), pending.len() + self.supporting);
         while let Some((fact, id)) = pending.pop_front().filter(|_| chains.len() < most) {
             let steps = self.derivation.chain(id);
             let given = steps.iter().flat_map(|step| &step.given);

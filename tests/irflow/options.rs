@@ -182,10 +182,7 @@ fn bad_usage_exits_2() {
 }
 
 #[test]
-fn each_command_has_help_with_an_example() {
+fn the_version_is_the_crates() {
     let folder = Folder::new();
     assert!(folder.irflow("--version").ok().contains(env!("CARGO_PKG_VERSION")));
-    for command in REPORTS.into_iter().chain(["opt", ""]) {
-        assert!(folder.irflow(&format!("{command} --help")).ok().contains("Example:"), "{command}");
-    }
 }

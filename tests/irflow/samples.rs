@@ -1,25 +1,11 @@
-//! The tour in `c-samples` says what irflow really prints.
+//! The programs of `c-samples`.
 
 use std::fs;
 
-use crate::support::{Folder, check_each, files, project};
+use crate::support::{check_each, project};
 
 fn tour() -> String {
     fs::read_to_string(project("c-samples/README.md")).unwrap()
-}
-
-#[test]
-fn each_command_prints_what_the_tour_shows() {
-    let folder = Folder::new();
-    for sample in files("c-samples") {
-        let name = sample.file_name().unwrap().to_str().unwrap();
-        folder.write(&format!("c-samples/{name}"), fs::read(&sample).unwrap());
-    }
-    for example in tour().split("\n$ scripts/run ").skip(1) {
-        let (arguments, rest) = example.split_once('\n').unwrap();
-        let shown = rest.split("```").next().unwrap();
-        assert_eq!(folder.irflow(arguments).ok().trim_end(), shown.trim_end(), "{arguments}");
-    }
 }
 
 #[test]

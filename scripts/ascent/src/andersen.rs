@@ -35,8 +35,10 @@ ascent::ascent! {
 
     relation wants_cell(S, i64); relation cell(S, i64, S); relation extent(S, S, i64, i64, i64); relation overlap(S, S);
     cell(l, n, c), extent(c, o, k, s, n) <--
-        wants_cell(l, n), place(l, o, k, s), if *o != EXTERNAL,
-        (if *s > 0 | if k + n > 0, (!size(o, _) | size(o, end), if k < end)),
+        wants_cell(l, n), place(l, o, k, s), size(o, end), if *s > 0 || (k + n > 0 && k < end),
+        let c = joined(*l, ':', [*n, 0]);
+    cell(l, n, c), extent(c, o, k, s, n) <--
+        wants_cell(l, n), place(l, o, k, s), !size(o, _), if *o != EXTERNAL && (*s > 0 || k + n > 0),
         let c = joined(*l, ':', [*n, 0]);
     overlap(c, d) <-- extent(c, o, k, 0, n), extent(d, o, j, 0, m), if *k < j + m && *j < k + n;
     overlap(c, d) <--

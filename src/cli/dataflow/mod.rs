@@ -3,8 +3,6 @@
 mod observed;
 mod study;
 
-use std::cell::LazyCell;
-
 use clap::ValueEnum;
 
 pub use self::observed::Observed;
@@ -13,25 +11,18 @@ pub use self::study::{Solving, Study};
 use super::Outcome;
 use super::session::Common;
 use crate::analyses::across::Across;
-use crate::analyses::available::Available;
-use crate::analyses::busy::Busy;
 use crate::analyses::constants::Bits;
 use crate::analyses::expressions::Expressions;
-use crate::analyses::lazy_code_motion::{Motion, Postponable, Used, WouldBeAvailable};
-use crate::analyses::liveness::Liveness;
+use crate::analyses::lazy_code_motion::Motion;
 use crate::analyses::parity::Parity;
-use crate::analyses::reaching::Reaching;
 use crate::analyses::sign::Sign;
-use crate::analyses::values::Values;
-use crate::analyses::variables::Variables;
 use crate::analyses::zero::Zeroness;
 use crate::analyses::{Context, Facts, loads};
+use crate::catalogue::{Catalogue, Stage};
 use crate::dataflow::OverBudget;
 use crate::error::{Error, Result};
 use crate::render::Names;
-use crate::render::expressions::ExpressionNames;
 use crate::render::values::{Spell, VariableNames, joined};
-use crate::render::variables::HomeNames;
 
 /// Run a dataflow analysis, and show its states around each block or at one line
 #[derive(clap::Args)]
@@ -77,16 +68,6 @@ enum Kind {
     LazyCodeMotion,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum Stage {
-    Anticipated,
-    Available,
-    Earliest,
-    Postponable,
-    Latest,
-    Used,
-}
-
 impl Dataflow {
     pub fn run(self) -> Result<Outcome> {
         if self.stage.is_some() && self.analysis != Kind::LazyCodeMotion {
@@ -103,38 +84,21 @@ impl Dataflow {
             Kind::Parity => values::<Parity>(study),
             Kind::Zero => values::<Zeroness>(study),
             kind => study.observe(Observed::paths).and_then(|study| {
-                study.finish(|shape, context| match kind {
-                    Kind::Liveness | Kind::Reaching => of_variables(shape, context, kind),
-                    Kind::LazyCodeMotion => motion(shape, context, self.stage),
-                    _ => of_expressions(shape, context, kind),
-                })
+                study.finish(|shape, context| of_sets(shape.catalogue(context), kind, self.stage))
             }),
         }
     }
 }
 
 fn constants(mut study: Study) -> Result<Outcome> {
-    let (session, facts, names) = (study.session, study.facts, study.shape.names);
+    let (session, facts) = (study.session, study.facts);
     let across = session.progress.step("calls", || Across::new(facts, session.settings.context));
     session.note_limit("merged the constants of calling contexts", &across.merged);
-    observe_values::<Bits>(&mut study)?.finish(|shape, context| {
-        let (analysis, starts) = (across.analysis(context.function), across.starts(context.function));
-        let words = LazyCell::new(|| VariableNames::new(names, context, analysis.numbering));
-        shape.examine_apart(context, (&analysis, &starts), false, |state, point| {
-            words.describe(&analysis, state, point)
-        })
-    })
+    observe_values::<Bits>(&mut study)?.finish(|shape, context| shape.catalogue(context).constants(&across))
 }
 
 fn values<D: Spell>(mut study: Study) -> Result<Outcome> {
-    observe_values::<D>(&mut study)?.finish(|shape, context| {
-        let numbering = loads::find(context).numbering;
-        let (analysis, words) = (
-            Values::<D>::new(context, &numbering),
-            LazyCell::new(|| VariableNames::new(shape.names, context, &numbering)),
-        );
-        shape.examine(context, &analysis, false, |state, point| words.describe(&analysis, state, point))
-    })
+    observe_values::<D>(&mut study)?.finish(|shape, context| shape.catalogue(context).values::<D>())
 }
 
 fn observe_values<'a, 'b, D: Spell>(study: &'a mut Study<'b>) -> Result<&'a Study<'b>> {
@@ -146,59 +110,25 @@ fn observe_values<'a, 'b, D: Spell>(study: &'a mut Study<'b>) -> Result<&'a Stud
     study.observe(|study| Observed::samples(study, sources, |_, samples| joined::<D>(samples)))
 }
 
-fn of_variables(shape: &Shape, context: Context, kind: Kind) -> Result<Examined, OverBudget> {
-    let variables = Variables::new(context, &loads::find(context).numbering);
-    let words = HomeNames::new(shape.names, context, &variables);
-    if kind == Kind::Liveness {
-        return shape
-            .examine(context, &Liveness::new(context, &variables), true, |live, _| words.set(live.iter()));
+fn of_sets(catalogue: Catalogue<Shape>, kind: Kind, stage: Option<Stage>) -> Result<Examined, OverBudget> {
+    match kind {
+        Kind::Liveness => catalogue.liveness(&catalogue.variables()),
+        Kind::Reaching => catalogue.reaching(&catalogue.variables()),
+        Kind::Available => catalogue.available(&Expressions::new(catalogue.context)),
+        Kind::Busy => catalogue.busy(&Expressions::new(catalogue.context)),
+        _ => motion(catalogue, stage),
     }
-    let reaching = Reaching::new(context, &variables);
-    shape.examine(context, &reaching, true, |set, _| {
-        words.definitions(set.iter().map(|it| reaching.definitions[it]))
-    })
 }
 
-fn of_expressions(shape: &Shape, context: Context, kind: Kind) -> Result<Examined, OverBudget> {
-    let expressions = Expressions::new(context);
-    let words = ExpressionNames::new(shape.names, context.function, &expressions);
-    if kind == Kind::Available {
-        return shape.examine(context, &Available(&expressions), true, |set, _| words.set(set.0.iter()));
-    }
-    shape.examine(context, &Busy::new(&expressions, context.body), true, |set, _| words.set(set.0.iter()))
-}
-
-fn motion(shape: &Shape, context: Context, chosen: Option<Stage>) -> Result<Examined, OverBudget> {
-    let expressions = Expressions::new(context);
-    let (motion, words) = (
-        Motion::new(&expressions, context.body),
-        ExpressionNames::new(shape.names, context.function, &expressions),
-    );
-    // The two placements are no analyses of their own, and go with the one that they are read off.
-    let examine = |stage| match stage {
-        Stage::Anticipated => {
-            shape.examine(context, &Busy::new(&expressions, context.body), true, |set, _| {
-                words.set(set.0.iter())
-            })
-        }
-        Stage::Available => {
-            shape.examine(context, &WouldBeAvailable(&motion), true, |set, _| words.set(set.0.iter()))
-        }
-        Stage::Earliest => shape
-            .examine(context, &WouldBeAvailable(&motion), true, |_, at| words.placed(&motion.earliest, at)),
-        Stage::Postponable => {
-            shape.examine(context, &Postponable(&motion), true, |set, _| words.set(set.0.iter()))
-        }
-        Stage::Latest => {
-            shape.examine(context, &Postponable(&motion), true, |_, at| words.placed(&motion.latest, at))
-        }
-        Stage::Used => shape.examine(context, &Used(&motion), true, |set, _| words.set(set.iter())),
-    };
-    let mut examined = examine(chosen.unwrap_or(Stage::Latest))?;
+fn motion(catalogue: Catalogue<Shape>, chosen: Option<Stage>) -> Result<Examined, OverBudget> {
+    let (shape, expressions) = (catalogue.examiner, Expressions::new(catalogue.context));
+    let motion = Motion::new(&expressions, catalogue.context.body);
+    let mut examined = catalogue.motion(&motion, chosen.unwrap_or(Stage::Latest))?;
     for &stage in Stage::value_variants().iter().filter(|_| chosen.is_none() && shape.line.is_some()) {
-        let name = stage.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default();
-        examined.stages.extend(examine(stage)?.states.pop().map(|states| (name, states)));
+        examined
+            .stages
+            .extend(catalogue.motion(&motion, stage)?.states.pop().map(|states| (stage.name(), states)));
     }
-    examined.extras.moves = (!shape.is_brief).then(|| words.moves(&motion));
+    examined.extras.moves = (!shape.is_brief).then(|| catalogue.words(&expressions).moves(&motion));
     Ok(examined)
 }

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::Observed;
 use crate::analyses::{Context, Facts};
+use crate::catalogue::{Catalogue, Examiner, Nature};
 use crate::cli::Outcome;
 use crate::cli::execute::Execution;
 use crate::cli::select::At;
@@ -193,25 +194,22 @@ impl Shape<'_> {
         }
     }
 
-    /// For a `distributive` analysis the fixpoint is the join over all paths (Kildall 1973).
-    pub fn examine<A: Analysis>(
-        &self,
-        context: Context,
-        analysis: &A,
-        distributive: bool,
-        describe: impl Fn(&A::State, Point) -> Description,
-    ) -> Result<Examined, OverBudget> {
-        self.examine_apart(context, (analysis, &[]), distributive, describe)
+    pub fn catalogue<'a>(&'a self, context: Context<'a>) -> Catalogue<'a, Self> {
+        Catalogue { examiner: self, names: self.names, context }
     }
+}
 
-    /// With several `starts`, the fixpoint is found for each. The other solutions start from their join.
-    pub fn examine_apart<A: Analysis>(
+impl Examiner for Shape<'_> {
+    type Output = Result<Examined, OverBudget>;
+
+    /// The solutions other than the fixpoint begin with the join of the starts.
+    fn examine<A: Analysis>(
         &self,
         Context { function, body, .. }: Context,
         (analysis, starts): (&A, &[A::State]),
-        distributive: bool,
+        nature: Nature,
         describe: impl Fn(&A::State, Point) -> Description,
-    ) -> Result<Examined, OverBudget> {
+    ) -> Self::Output {
         let spans = self.spans(body);
         let show = |solution: &Solution<&A>| {
             let mut cursor = solution.cursor();
@@ -225,7 +223,7 @@ impl Shape<'_> {
         };
         let all_paths = || {
             let goal = self.line.as_ref().map(|line| [line.first, line.last]);
-            if distributive {
+            if nature != Nature::Values {
                 Ok(solve(analysis, body))
             } else {
                 join_paths(analysis, body, self.options.budget, goal)
@@ -259,7 +257,9 @@ impl Shape<'_> {
         }
         Ok(examined)
     }
+}
 
+impl Shape<'_> {
     fn compare(
         &self,
         function: FuncId,

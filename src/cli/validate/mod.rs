@@ -24,7 +24,7 @@ use crate::render::{Format, Names};
 /// 1 if a run refutes it, and 3 if it is unknown.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  irflow validate before.ll after.ll --run\n  irflow validate --passes=gvn program.ll"
+    after_help = "Examples:\n  irflow opt loads.c -o after.ll\n  irflow validate loads.c after.ll --run\n  irflow validate --passes=mem2reg,gvn loads.c"
 )]
 pub struct Validate {
     #[command(flatten)]

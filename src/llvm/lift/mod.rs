@@ -46,16 +46,6 @@ impl Handles {
             Value::Const(constant) => self.constants[constant],
         }
     }
-
-    /// The text of each block's instructions, without the debug records.
-    pub fn block_texts(&self, function: FuncId) -> PrimaryMap<Block, Vec<String>> {
-        // Printing the whole function numbers its values once, not once an instruction.
-        let text = self.functions[function].function.print();
-        let body = text.split_once("{\n").map_or("", |(_, body)| body);
-        let is_code = |line: &&str| line.starts_with(' ') && !line.trim_start().starts_with("#dbg_");
-        let strip = |line: &str| line.split(", !dbg !").next().unwrap_or(line).trim().to_owned();
-        body.split("\n\n").map(|block| block.lines().filter(is_code).map(strip).collect()).collect()
-    }
 }
 
 struct Lifter {

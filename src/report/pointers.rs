@@ -1,0 +1,128 @@
+//! A function's points-to graph, line by line. One layout serves all its lines, so nodes keep their places.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use cranelift_entity::SecondaryMap;
+use serde::Serialize;
+
+use super::{Drawing, Recorder, States};
+use crate::analyses::flow::{Flow, Layout, Summaries};
+use crate::analyses::{Context, Facts};
+use crate::catalogue::{Examiner, Nature};
+use crate::ir::{FuncId, Symbol};
+use crate::pointsto::constraints::ObjectId;
+use crate::render::Names;
+use crate::render::flow::GraphNames;
+use crate::render::points_to::{Holder, holders, is_shown};
+
+/// Besides its own variables, a function shows this many of the pointers that it can reach, the nearest first.
+const MAX_REACHED: usize = 16;
+/// A larger graph is shown as a table.
+const MAX_DRAWN: usize = 80;
+
+pub struct Pointers<'a> {
+    pub names: &'a Names<'a>,
+    pub facts: &'a Facts<'a>,
+    pub holders: Vec<(String, Holder)>,
+    /// Indices into `holders`.
+    by_function: SecondaryMap<FuncId, BTreeSet<usize>>,
+    by_object: SecondaryMap<ObjectId, BTreeSet<usize>>,
+    layout: Layout<'a>,
+    summaries: Option<Summaries>,
+}
+
+#[derive(Serialize)]
+pub struct Graph {
+    nodes: Vec<String>,
+    /// One for each item of the states.
+    edges: Vec<[usize; 2]>,
+    drawing: Option<Drawing>,
+    /// Some of the memory that the function can reach is left out.
+    is_cut: bool,
+}
+
+impl Graph {
+    pub fn named_edges(&self) -> Vec<[String; 2]> {
+        self.edges.iter().map(|edge| edge.map(|node| self.nodes[node].clone())).collect()
+    }
+}
+
+impl<'a> Pointers<'a> {
+    pub fn new(names: &'a Names<'a>, facts: &'a Facts<'a>) -> Self {
+        let (points_to, layout) = (facts.points_to, Layout::new(facts.program, facts.points_to));
+        let holders: Vec<_> =
+            holders(names, points_to, None).into_iter().filter(|(_, it)| is_shown(points_to, it)).collect();
+        let (mut by_function, mut by_object) =
+            (SecondaryMap::<_, BTreeSet<_>>::new(), SecondaryMap::<_, BTreeSet<_>>::new());
+        for (index, (_, holder)) in holders.iter().enumerate() {
+            let kinds = holder.cells.iter().map(|&(object, _)| points_to.objects()[object].kind);
+            let locals = kinds
+                .filter(|it| !matches!(it, crate::pointsto::constraints::ObjectKind::Heap(_)))
+                .filter_map(|it| names.owner(it));
+            let owners = holder.values.iter().map(|it| it.0).chain(holder.slots.iter().map(|it| it.function));
+            owners.chain(locals).for_each(|function| _ = by_function[function].insert(index));
+            holder.cells.iter().for_each(|&(object, _)| _ = by_object[object].insert(index));
+        }
+        let summaries = super::is_small(facts.program).then(|| Summaries::new(facts, &layout)).flatten();
+        Self { names, facts, holders, by_function, by_object, summaries, layout }
+    }
+
+    pub fn of(&self, function: FuncId, recorder: &Recorder) -> (Graph, States) {
+        let context = self.facts.of(function);
+        let (chosen, is_cut) = self.chosen(context);
+        let words = GraphNames::of(
+            self.names,
+            context,
+            chosen.iter().map(|&it| (&self.holders[it].0, &self.holders[it].1)).collect(),
+        );
+        let flow = Flow::new(context, &self.layout, self.summaries.as_ref());
+        let states =
+            recorder.examine(context, (&flow, &[]), Nature::Values, |state, _| words.describe(&flow, state));
+        let (mut nodes, mut indices) = (Vec::new(), BTreeMap::new());
+        let mut node = |name: &str| {
+            *indices.entry(name.to_owned()).or_insert_with(|| {
+                nodes.push(name.to_owned());
+                nodes.len() - 1
+            })
+        };
+        let edges: Vec<_> = states
+            .items
+            .iter()
+            .filter_map(|it| it.split_once('\t'))
+            .map(|(from, to)| [node(from), node(to)])
+            .collect();
+        let short: Vec<_> = nodes.iter().map(|name| self.names.within(function, name.clone())).collect();
+        let drawing = (edges.len() <= MAX_DRAWN)
+            .then(|| Drawing::new(&short.iter().map(|it| vec![&**it]).collect::<Vec<_>>(), &edges, true));
+        (Graph { nodes, edges, drawing, is_cut }, states)
+    }
+
+    /// The function's own pointers, and then those in the globals that it names and the objects that they lead to.
+    fn chosen(&self, Context { program, points_to, function, body, .. }: Context) -> (BTreeSet<usize>, bool) {
+        let targets = |index: usize| {
+            let places = self.holders[index].1.targets.iter().flat_map(|&it| points_to.locations(it));
+            places.map(|it| it.object).collect::<BTreeSet<_>>()
+        };
+        let (mut chosen, mut work, mut seen) =
+            (self.by_function[function].clone(), VecDeque::new(), BTreeSet::new());
+        for (_, data) in body.reachable_insts() {
+            data.op.for_each_operand(|operand| {
+                if let Some((Symbol::Global(global), _)) = program.address(operand) {
+                    work.push_back(points_to.global_object(global));
+                }
+            });
+        }
+        work.extend(chosen.iter().flat_map(|&index| targets(index)));
+        let most = chosen.len() + MAX_REACHED;
+        while let Some(object) = work.pop_front() {
+            for &index in self.by_object[object].iter().filter(|_| !seen.contains(&object)) {
+                if chosen.len() == most && !chosen.contains(&index) {
+                    return (chosen, true);
+                }
+                work.extend(chosen.insert(index).then(|| targets(index)).into_iter().flatten());
+            }
+            seen.insert(object);
+        }
+        (chosen, false)
+    }
+}
