@@ -37,7 +37,10 @@ impl Facts {
             all().filter(|name| self.relation.is_empty() || self.relation.contains(name)).collect();
         let (session, mut texts) = (self.common.start()?, vec![String::new(); names.len()]);
         let wanted = names.iter().map(String::as_str).zip(0..).collect();
-        session.export(&mut Rows { wanted, take: &mut |relation, row| write_row(&mut texts[relation], row) });
+        session.export(&mut Rows {
+            wanted,
+            take: &mut |relation, row| write_row(&mut texts[relation], row, "\t"),
+        });
         let files: Vec<_> = session.progress.step("sort", || {
             names
                 .par_iter()

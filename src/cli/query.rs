@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::progress::Progress;
 use super::session::{Common, Session};
 use super::{Outcome, input, output, select};
-use crate::datalog::{Database, File, Program, Question, Shelf};
+use crate::datalog::{Database, File, Item, Program, Question, Relation, Shelf};
 use crate::error::{Error, Result};
 use crate::relations::Rows;
 use crate::relations::shipped::{self, Shipped};
@@ -72,6 +72,9 @@ impl Query {
         let own = session.is_none().then(|| Progress::new(self.common.quiet, self.common.timings));
         let progress =
             session.as_ref().map(|it| &it.progress).or(own.as_ref()).expect("there is one or the other");
+        if self.common.function.is_some() {
+            progress.note("with --function, the rules see the code of no other function");
+        }
         let (needed, mut database) = (program.needed(&wanted), Database::new(&program));
         self.fill(&mut database, &needed, session.as_ref(), progress)?;
         if let Err(exceeded) = progress.step("rules", || database.evaluate(&needed, self.budget)) {
@@ -153,9 +156,16 @@ impl Query {
     fn store(&self, database: &Database, shown: Vec<(usize, bool)>) -> Result<Vec<(usize, bool)>> {
         let Some(folder) = &self.output_dir else { return Ok(shown) };
         let file = |&(relation, _): &(usize, bool)| {
-            let mut text = String::new();
-            database.rows(relation).iter().for_each(|row| write_row(&mut text, row));
-            (format!("{}.csv", database.program.relations[relation].name), text.into_bytes())
+            let (Relation { name, columns, output, .. }, mut text) =
+                (&database.program.relations[relation], String::new());
+            let (delimiter, has_header) =
+                output.as_ref().map_or(("\t", false), |it| (&it.delimiter, it.has_header));
+            let header = has_header.then(|| columns.iter().map(|it| Item::Symbol(&it.name)).collect());
+            header
+                .into_iter()
+                .chain(database.rows(relation))
+                .for_each(|row| write_row(&mut text, &row, delimiter));
+            (output.as_ref().map_or_else(|| format!("{name}.csv"), |it| it.file.clone()), text.into_bytes())
         };
         output::write_folder(folder, shown.iter().filter(|it| it.1).map(file))?;
         Ok(shown.into_iter().map(|(relation, _)| (relation, false)).collect())

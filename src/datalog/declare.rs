@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::program::{Column, Input, Relation, Shown};
+use super::program::{Column, Relation, Shown, Stored};
 use super::source::{File, Mistake};
 use super::syntax::{Directive, Name, Statement};
 use super::types::Types;
@@ -48,9 +48,11 @@ impl Declarations {
             match directive {
                 Directive::Input if is_prelude(name) && Some(relation.span.file) != prelude => {}
                 Directive::Input if is_prelude(name) && relation.input.is_some() => {}
-                Directive::Input => relation.input = Some(input(name, options)?),
+                Directive::Input => relation.input = Some(stored(name, "facts", options)?),
                 _ if is_shipped(name) && (shows_own || Some(name.span.file) != shows_first) => {}
-                Directive::Output => relation.shown.rows = true,
+                Directive::Output => {
+                    (relation.shown.rows, relation.output) = (true, Some(stored(name, "csv", options)?))
+                }
                 Directive::PrintSize => relation.shown.size = true,
             }
         }
@@ -67,7 +69,14 @@ impl Declarations {
         };
         let columns = columns.iter().map(column).collect::<Result<_, _>>()?;
         let (span, name) = (name.span, name.text.clone());
-        self.relations.push(Relation { name, columns, input: None, shown: Shown::default(), span });
+        self.relations.push(Relation {
+            name,
+            columns,
+            input: None,
+            output: None,
+            shown: Shown::default(),
+            span,
+        });
         Ok(())
     }
 
@@ -79,9 +88,9 @@ impl Declarations {
     }
 }
 
-fn input(name: &Name, options: &[(Name, String)]) -> Result<Input, Mistake> {
-    let mut input = Input {
-        file: format!("{}.facts", name.text),
+fn stored(name: &Name, extension: &str, options: &[(Name, String)]) -> Result<Stored, Mistake> {
+    let mut stored = Stored {
+        file: format!("{}.{extension}", name.text),
         delimiter: "\t".into(),
         has_header: false,
         span: name.span,
@@ -89,9 +98,10 @@ fn input(name: &Name, options: &[(Name, String)]) -> Result<Input, Mistake> {
     for (key, value) in options {
         match (key.text.as_str(), value.as_str()) {
             ("IO", "file") | ("rfc4180", "false") => {}
-            ("filename", _) => input.file = value.clone(),
-            ("delimiter", _) if !value.is_empty() => input.delimiter = value.clone(),
-            ("headers", "true" | "false") => input.has_header = value == "true",
+            ("IO", "stdout") if extension == "csv" => {}
+            ("filename", _) => stored.file = value.clone(),
+            ("delimiter", _) if !value.is_empty() => stored.delimiter = value.clone(),
+            ("headers", "true" | "false") => stored.has_header = value == "true",
             (text, _) => {
                 return Err(Mistake::new(
                     key.span,
@@ -100,5 +110,5 @@ fn input(name: &Name, options: &[(Name, String)]) -> Result<Input, Mistake> {
             }
         }
     }
-    Ok(input)
+    Ok(stored)
 }

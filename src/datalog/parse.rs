@@ -98,7 +98,7 @@ peg::parser! { grammar grammar(state: &State) for str {
         / text:$([^ ',' | ')']+) { Some(text.trim().to_owned()).filter(|it| it != "_") }
 
     rule statement() -> Statement
-        = quiet! { "." word("decl") } _ relations:names() _ "(" _ columns:list(<column()>) _ ")" (_ qualifier())*
+        = quiet! { "." word("decl") } _ relations:names() refused(<"." letter()+>, "a qualified name")? _ "(" _ columns:list(<column()>) _ ")" (_ qualifier())*
             { Statement::Declare { relations, columns } }
         / quiet! { "." word("type") } _ it:type_definition() { it }
         / parent:quiet! { "." it:spelled(<$("symbol" / "number")>) word("_type") { it } } _ name:name()
@@ -121,6 +121,7 @@ peg::parser! { grammar grammar(state: &State) for str {
     rule option() -> (Name, String) = key:name() _ "=" _ value:(string() / name()) { (key, value.text) }
     rule qualifier() = quiet! {
         (word("btree") / word("brie") / word("inline") / word("no_inline") / word("magic") / word("no_magic")) !(_ "(")
+        / refused(<(word("input") / word("output") / word("printsize")) !(_ "(")>, "a directive as a qualifier")
         / refused(<(word("eqrel") / word("choice-domain") / word("overridable") / word("btree_delete")) !(_ "(" _ list(<name()>) _ ")" _ (":-" / "." !letter()))>, "this qualifier")
     }
     rule type_definition() -> Statement

@@ -19,7 +19,8 @@ pub struct Program {
 pub struct Relation {
     pub name: String,
     pub columns: Vec<Column>,
-    pub input: Option<Input>,
+    pub input: Option<Stored>,
+    pub output: Option<Stored>,
     pub shown: Shown,
     pub(super) span: Span,
 }
@@ -31,10 +32,10 @@ pub struct Column {
 }
 
 /// Where a relation's rows are stored, and how.
-pub struct Input {
+pub struct Stored {
     pub file: String,
-    pub(super) delimiter: String,
-    pub(super) has_header: bool,
+    pub delimiter: String,
+    pub has_header: bool,
     pub(super) span: Span,
 }
 

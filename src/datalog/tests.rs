@@ -130,6 +130,8 @@ fn each_mistake_has_its_line_and_a_caret() {
         (".type L = A {} | B {}", "an algebraic type", "{"),
         (".comp C { }", "`.comp` is not supported", ".comp"),
         (".decl e(x: number) eqrel", "not supported", "eqrel"),
+        (".decl e(x: number) output", "a directive as a qualifier", "output"),
+        (".decl e.f(x: number)", "a qualified name", ".f"),
         ("a(1.5).", "a fraction", "1.5"),
         ("a(x) :- x = mean y : a(y).", "`mean`", "mean y :"),
         ("a(ord(x)) :- s(x).", "`ord` is not supported", "ord"),

@@ -167,7 +167,7 @@ impl<'a> Writer<'a> {
         let size = match size {
             UNKNOWN_SIZE => "  (any length)".into(),
             _ if size == self.names.program.target.word => String::new(),
-            _ => format!("  ({size} bytes)"),
+            _ => format!("  ({})", crate::text::count(size as usize, "byte")),
         };
         let pointer = self.term(pointer);
         if pointer.contains(' ') { format!("*({pointer}){size}") } else { format!("*{pointer}{size}") }

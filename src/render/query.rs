@@ -85,10 +85,10 @@ impl Derived {
     }
 }
 
-/// Adds a line of tab-separated values.
-pub fn write_row(out: &mut String, row: &[Item]) {
+/// Adds a line of separated values.
+pub fn write_row(out: &mut String, row: &[Item], delimiter: &str) {
     for (index, item) in row.iter().enumerate() {
-        out.push_str(if index == 0 { "" } else { "\t" });
+        out.push_str(if index == 0 { "" } else { delimiter });
         match item {
             Item::Number(number) => _ = write!(out, "{number}"),
             Item::Symbol(text) => out.push_str(&printable(text)),

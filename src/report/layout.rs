@@ -15,7 +15,7 @@ const LETTER: f64 = 7.3;
 const LINE: f64 = 15.0;
 const PADDING: f64 = 14.0;
 /// With more edges, the search for fewer crossings takes too long.
-const MAX_UNTANGLED: usize = 60;
+const MAX_UNTANGLED: usize = 45;
 
 #[derive(Serialize)]
 pub struct Drawing {

@@ -93,6 +93,14 @@ fn files_include_each_other_once_and_results_can_be_stored() {
 }
 
 #[test]
+fn the_options_of_an_output_shape_its_file() {
+    let folder = Folder::new();
+    folder.write("a.dl", ".decl p(x: symbol, y: number) p(\"a\", 1). .output p(filename=\"x.txt\", delimiter=\",\", headers=true)");
+    folder.irflow("query a.dl --output-dir out").ok();
+    assert_eq!(folder.text("out/x.txt"), "x,y\na,1\n");
+}
+
+#[test]
 fn a_folder_of_facts_gives_what_its_module_does() {
     let folder = Folder::with_samples();
     folder.irflow("facts table.c --whole-program -o facts").ok();

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::support::Folder;
 
-const HEADERS: &str = "#include <stdarg.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\n#include <unistd.h>\n#include <sys/socket.h>\n";
+const HEADERS: &str = "#define _GNU_SOURCE\n#include <ctype.h>\n#include <stdarg.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\n#include <unistd.h>\n#include <sys/socket.h>\n";
 
 /// Each flow as `SOURCE SINK`, at -O0 and -O2 alike.
 #[track_caller]
@@ -53,6 +53,29 @@ fn each_way_of_flowing_is_found_and_its_twin_is_not() {
         ("char *safe[] = {\"ls\", \"pwd\"}; int main(int n, char **v) { system(X); }", "v[n - 1]", "safe[atoi(v[1]) & 1]", "argv system"),
     ] {
         assert_eq!((flows(&source.replace('X', bad)), flows(&source.replace('X', good))), (flow.into(), String::new()), "{source}");
+    }
+}
+
+#[test]
+fn what_the_library_keeps_or_inlines_is_followed() {
+    for (body, found) in [
+        ("char *l = 0; size_t k = 0; getline(&l, &k, stdin); system(l);", true),
+        ("while (getopt(n, v, \"c:\") != -1) system(optarg);", true),
+        ("strtok(getenv(\"A\"), \" \"); system(strtok(0, \" \"));", true),
+        ("char b[9] = {0}; for (int i = 0; i < 8; i++) b[i] = tolower(v[1][i]); system(b);", true),
+        ("system(environ[0]);", true),
+        ("char *b = realloc(0, strlen(v[1]) + 9); strcpy(b, \"ls\"); system(b);", false),
+        (
+            "struct { char in[32], *run; } x = {.run = \"ls\"}; fread(x.in, 1, 32, stdin); system(x.run);",
+            false,
+        ),
+        ("char b[9], *gettext(const char *); fgets(b, 9, stdin); printf(gettext(\"hi %s\"), b);", false),
+    ] {
+        let folder = Folder::with_source(&format!("{HEADERS}int main(int n, char **v) {{ {body} }}"));
+        for level in ["-O0", "-O2"] {
+            let answer = folder.json(&format!("query taint a.c --whole-program --cflags '-w {level}'"));
+            assert_eq!(answer["sizes"]["taint"] != 0, found, "{level}: {body}");
+        }
     }
 }
 

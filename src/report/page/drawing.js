@@ -22,7 +22,7 @@ export function draw(drawing, labels) {
   });
   const corners = [...drawing.nodes.map(([x, y, width, height]) => [x + width / 2, y + height / 2]), ...drawing.edges.flat()];
   const [width, height] = [0, 1].map((axis) => corners.reduce((most, corner) => Math.max(most, corner[axis]), 0) + 8);
-  return { nodes, edges, root: svg("svg", { class: "graph", width, height }, [...edges, ...nodes]) };
+  return { nodes, edges, root: svg("svg", { class: "graph", width, viewBox: `0 0 ${width} ${height}`, style: `min-width: ${0.7 * width}px` }, [...edges, ...nodes]) };
 }
 
 /**
