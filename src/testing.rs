@@ -1,11 +1,18 @@
 //! What the unit tests share.
 
+#[path = "../examples/generate/program/mod.rs"]
+mod generator;
+
+use std::path::Path;
+use std::process::Command;
+
 use cranelift_entity::{EntityRef, PrimaryMap};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use crate::ir::{Block, BlockData, Body, InstData, Op, TypeId};
+use crate::ir::{Block, BlockData, Body, InstData, Op, Program, TypeId};
+use crate::llvm::Module;
 
 /// The same cases on every run.
 pub fn seeded(cases: u32) -> ProptestConfig {
@@ -43,4 +50,20 @@ pub fn walk(body: &Body, choices: &[usize]) -> Vec<Block> {
         successors.get(choices.next()?.checked_rem(successors.len())?).copied()
     };
     std::iter::successors(Some(body.entry()), next).collect()
+}
+
+/// A C file from the campaign's generator.
+pub fn generated(seed: u64) -> tempfile::NamedTempFile {
+    let file = tempfile::Builder::new().prefix(&format!("seed{seed}-")).suffix(".c").tempfile().unwrap();
+    std::fs::write(&file, generator::generate(seed)).unwrap();
+    file
+}
+
+/// What clang makes of a C file with these flags.
+pub fn compile(file: &Path, flags: &[&str]) -> Program {
+    let mut clang = Command::new(concat!(env!("IRFLOW_LLVM_BINDIR"), "/clang"));
+    let built = clang.args(["-w", "-c", "-emit-llvm", "-o-"]).args(flags).arg(file).output().unwrap();
+    let (name, mut module) = (file.to_string_lossy(), Module::new());
+    module.link(&name, module.read(&name, &built.stdout).unwrap()).unwrap();
+    module.lift().program
 }

@@ -17,9 +17,11 @@ pub struct Cfg {
 impl Cfg {
     pub fn run(self) -> Result<Outcome> {
         let session = self.common.start()?;
-        let (names, shows_code) = (Names::new(session.program()), self.common.format != Format::Text);
-        let mut code =
-            shows_code.then(|| session.module.borrow().instruction_texts(names.program)).unwrap_or_default();
+        let names = Names::new(session.program());
+        let mut code = match self.common.format {
+            Format::Text => Default::default(),
+            _ => session.module.borrow().instruction_texts(names.program),
+        };
         let graph = |&function| FunctionGraph::of_code(&names, function, std::mem::take(&mut code[function]));
         session.finish(|| Ok(CfgReport { functions: session.functions.iter().map(graph).collect() }))
     }

@@ -1,10 +1,6 @@
 //! The shipped rules against the native analyses, on the samples and on generated programs.
 
-#[path = "../../examples/generate/program/mod.rs"]
-mod generator;
-
 use std::collections::{BTreeMap, BTreeSet};
-use std::process::Command;
 
 use super::ids::Ids;
 use super::shipped::{self, Shipped};
@@ -19,10 +15,10 @@ use crate::analyses::{Context, Facts, loads};
 use crate::dataflow::solve;
 use crate::datalog::Database;
 use crate::ir::Program;
-use crate::llvm::Module;
 use crate::pointsto::offsets::Offset;
 use crate::pointsto::{Depth, PointsTo, Problem, Settings};
 use crate::render::Names;
+use crate::testing::{compile, generated};
 
 type Table = BTreeSet<Vec<String>>;
 
@@ -33,30 +29,20 @@ struct Case {
 }
 
 fn cases(seeds: u64) -> Vec<Case> {
-    let (root, scratch) = (std::path::Path::new(env!("CARGO_MANIFEST_DIR")), tempfile::tempdir().unwrap());
+    let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR"));
     let folders = ["c-samples", "tests/programs/textbook", "tests/programs/aliases"].map(|it| root.join(it));
     let mut files: Vec<_> =
         folders.iter().flat_map(|it| it.read_dir().unwrap()).map(|it| it.unwrap().path()).collect();
     files.retain(|file| file.extension().is_some_and(|it| it == "c"));
     files.sort();
-    for seed in 1..=std::env::var("IRFLOW_SEEDS").map_or(seeds, |it| it.parse().unwrap()) {
-        files.push(scratch.path().join(format!("seed{seed}.c")));
-        std::fs::write(files.last().unwrap(), generator::generate(seed)).unwrap();
-    }
+    let seeds = std::env::var("IRFLOW_SEEDS").map_or(seeds, |it| it.parse().unwrap());
+    let sources: Vec<_> = (1..=seeds).map(generated).collect();
+    files.extend(sources.iter().map(|it| it.path().to_owned()));
     let case = |(index, file): (usize, &std::path::PathBuf)| {
-        let mut clang = Command::new(concat!(env!("IRFLOW_LLVM_BINDIR"), "/clang"));
         let level = ["-O0", "-O0", "-O1"][index % 3];
-        let built = clang
-            .args(["-w", "-g", level, "-c", "-emit-llvm", "-o-"])
-            .arg("-I")
-            .arg(root.join("tests/programs"))
-            .arg(file)
-            .output()
-            .unwrap();
         let name = format!("{} {level}", file.display());
-        let mut module = Module::new();
-        module.link(&name, module.read(&name, &built.stdout).unwrap()).unwrap();
-        let program = module.lift().program;
+        let program =
+            compile(file, &["-g", level, concat!("-I", env!("CARGO_MANIFEST_DIR"), "/tests/programs")]);
         Case { name, program, settings: Settings { whole_program: index % 4 != 3, ..Settings::default() } }
     };
     files.iter().enumerate().map(case).collect()

@@ -14,6 +14,17 @@ compare_dataflow() {
     done | awk '{ printf "| %s | %s | %.2f | %.0f | %.2f× |\n", $1, $2, $5, $6, $5 / $3 }'
 }
 
+compare_report() {
+    local name
+    row Program Seconds MiB 'Page (MB)'
+    row --- ---: ---: ---:
+    for name in "${programs[@]}"; do
+        printf %s "$name"
+        measure "$runs" "$irflow" report --whole-program "$corpus/$name.O0.bc" -o "$scratch/page.html"
+        echo " $(wc -c <"$scratch/page.html")"
+    done | awk '{ printf "| %s | %.1f | %.0f | %.1f |\n", $1, $2, $3, $4 / 1e6 }'
+}
+
 # A violation makes `irflow check` fail, and so ends the benchmark.
 compare_check() {
     local name form module

@@ -1,11 +1,6 @@
 //! The sparse engine against this one, on generated programs.
 
-#[path = "../../../examples/generate/program/mod.rs"]
-mod generator;
-
 use std::collections::BTreeSet;
-use std::path::Path;
-use std::process::Command;
 
 use super::{Flow, Layout, Summaries};
 use crate::analyses::Facts;
@@ -14,18 +9,7 @@ use crate::ir::{Program, Value};
 use crate::lattice::Lift;
 use crate::pointsto::constraints::Location;
 use crate::pointsto::{Limits, PointsTo, Settings};
-
-fn compile(seed: u64, level: &str) -> Program {
-    let source = tempfile::Builder::new().suffix(".c").tempfile().unwrap();
-    std::fs::write(&source, generator::generate(seed)).unwrap();
-    let mut clang = Command::new(Path::new(env!("IRFLOW_LLVM_BINDIR")).join("clang"));
-    let bitcode =
-        clang.args(["-w", level, "-c", "-emit-llvm", "-o", "-"]).arg(source.path()).output().unwrap().stdout;
-    let mut module = crate::llvm::Module::new();
-    let unit = module.read("generated", &bitcode).unwrap();
-    module.link("generated", unit).unwrap();
-    module.lift().program
-}
+use crate::testing::{compile, generated};
 
 fn covers(points_to: &PointsTo, outer: &BTreeSet<Location>, inner: Location) -> bool {
     let lists = |it: &Location| it.object == inner.object && it.offset.covers(inner.offset);
@@ -65,8 +49,9 @@ fn compare(program: &Program, whole_program: bool, case: &str) -> usize {
 #[test]
 fn the_sparse_engine_is_at_least_as_precise() {
     let seeds = std::env::var("IRFLOW_SEEDS").map_or(12, |count| count.parse().unwrap());
-    let of_case =
-        |(seed, level)| compare(&compile(seed, level), seed % 4 != 0, &format!("seed {seed} at {level}"));
+    let of_case = |(seed, level)| {
+        compare(&compile(generated(seed).path(), &[level]), seed % 4 != 0, &format!("seed {seed} at {level}"))
+    };
     let sharper: usize = (1..=seeds).flat_map(|seed| [(seed, "-O0"), (seed, "-O2")]).map(of_case).sum();
     assert!(sharper > 0, "the order of statements never mattered");
 }
