@@ -28,14 +28,15 @@ pub struct Mistake {
 }
 
 impl File {
-    /// Text that is no UTF-8 is read as Latin-1, so that different symbols stay different.
+    /// Only the bytes that are no UTF-8 are read as Latin-1, so that one of them changes no other symbol.
     pub fn new(name: impl ToString, bytes: &[u8]) -> Result<Self, Error> {
         let bytes = crate::text::decode(bytes).map_err(|cause| Error::input(name.to_string(), cause))?;
-        let text = match str::from_utf8(&bytes) {
-            Ok(text) => text.replace("\r\n", "\n"),
-            Err(_) => bytes.iter().copied().map(char::from).collect::<String>().replace("\r\n", "\n"),
-        };
-        Ok(Self { name: name.to_string(), text, is_shipped: false })
+        let mut text = String::with_capacity(bytes.len());
+        for chunk in bytes.utf8_chunks() {
+            text.push_str(chunk.valid());
+            text.extend(chunk.invalid().iter().copied().map(char::from));
+        }
+        Ok(Self { name: name.to_string(), text: text.replace("\r\n", "\n"), is_shipped: false })
     }
 }
 

@@ -40,6 +40,16 @@ fn rules_and_facts_read_alike_however_they_were_saved() {
 }
 
 #[test]
+fn a_byte_that_is_no_utf8_changes_no_other_symbol() {
+    let folder = with_paths();
+    folder.write("edge.facts", ["né\té\n".as_bytes(), b"\xE9\tcaf\xE9\n"].concat());
+    assert_eq!(
+        folder.json("query paths.dl")["relations"],
+        json!({"path": [["né", "café"], ["né", "é"], ["é", "café"]]})
+    );
+}
+
+#[test]
 fn a_malformed_row_or_a_missing_file_gets_a_caret() {
     let folder = Folder::new();
     folder.write("a.dl", ".decl age(name: symbol, years: number)\n.input age\n.output age");

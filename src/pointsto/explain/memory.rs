@@ -5,18 +5,12 @@ use cranelift_entity::SecondaryMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::search::{Derivation, LAST_RESORT, Place, Reason};
-use crate::pointsto::constraints::{Location, Node, ObjectId, ObjectKind, Term};
+use crate::pointsto::constraints::{Node, ObjectId, ObjectKind, Term};
 use crate::pointsto::offsets::{Offset, Region};
+use crate::pointsto::solve::Mirror;
 
 /// A copy of unknown length can push cells along without end. Past this many, its buffer is one cell.
 const BUFFER_CELLS: usize = 256;
-
-/// Repeats each write to one object in another.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Mirror {
-    Fill { buffer: ObjectId, from: Offset, size: u32 },
-    Drain { to: Location },
-}
 
 #[derive(Clone, Default)]
 struct Cells {

@@ -22,6 +22,7 @@ use cranelift_entity::{PrimaryMap, SecondaryMap};
 
 use self::locations::Locations;
 use self::memory::Memory;
+pub use self::memory::Mirror;
 use self::rules::Use;
 pub use self::versions::Moment;
 use self::versions::Versions;
