@@ -20,13 +20,13 @@ fn rules_and_facts_read_alike_however_they_were_saved() {
     let utf16 = |text: &str| {
         "\u{feff}".encode_utf16().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect()
     };
-    let ways: [&dyn Fn(&str) -> Vec<u8>; 6] = [
-        &|text| text.into(),
-        &|text| text.replace('\n', "\r\n").into(),
-        &|text| text.replace('\n', "\r").into(),
-        &|text| format!("\u{feff}{}", text.trim_end()).into(),
-        &|text| format!("\n{}\n \n", text.replace('\n', "\n\n")).into(),
-        &utf16,
+    let ways: [fn(&str) -> Vec<u8>; 6] = [
+        |text| text.into(),
+        |text| text.replace('\n', "\r\n").into(),
+        |text| text.replace('\n', "\r").into(),
+        |text| format!("\u{feff}{}", text.trim_end()).into(),
+        |text| format!("\n{}\n \n", text.replace('\n', "\n\n")).into(),
+        utf16,
     ];
     for save in ways {
         let folder = Folder::new();
