@@ -27,10 +27,10 @@ measure_analyze() { measure "$runs" "$irflow" analyze --whole-program "$@"; }
 
 # cpu_time COMMAND...: prints the user and system seconds, added up.
 cpu_time() {
-    local TIMEFORMAT='%3U %3S'
-    { time "$@" </dev/null &>"$scratch/log"; } 2>"$scratch/cpu" ||
-        die "this command failed: $*" "$(tail "$scratch/log")"
-    awk '{ print $1 + $2 }' "$scratch/cpu"
+    local TIMEFORMAT='%3U %3S' own=$scratch/$BASHPID
+    { time "$@" </dev/null &>"$own.log"; } 2>"$own.cpu" ||
+        die "this command failed: $*" "$(tail "$own.log")"
+    awk '{ print $1 + $2 }' "$own.cpu"
 }
 
 hardware() {

@@ -17,18 +17,22 @@ traced_share() {
 }
 
 # Prints a line a file: the name, the least CPU seconds without and with the plugin, and the pass's share.
-# The two take turns, so that a change in the machine's load meets both.
+# The two run at once on one core, so that each change in the machine's speed meets both.
 measure_plugin() {
-    local dir files flags file run plugin compile
+    local dir files flags file run plugin compile core without
     note "Timing $1"
     describe "$1"
     read -ra plugin <<<"$("$irflow" flags)"
     [[ ${#plugin[@]} -gt 0 ]] || die "there is no plugin to measure"
-    compile=("$(llvm_tool "$llvm_version" clang)" -O2 -w -c -I"$dir" "${flags[@]}" -o "$scratch/file.o")
+    compile=("$(llvm_tool "$llvm_version" clang)" -O2 -w -c -I"$dir" "${flags[@]}" -o /dev/null)
+    core=$(taskset -cp $$ | grep -o '[0-9]*$')
     for file in "${files[@]}"; do
         for ((run = 0; run < runs; run++)); do
-            cpu_time "${compile[@]}" "$file" >&3
-            cpu_time "${compile[@]}" "${plugin[@]}" "$file" >&4
+            cpu_time taskset -c "$core" "${compile[@]}" "$file" >&3 &
+            without=$!
+            # Bash's `time` counts every child that ends meanwhile, so each has a shell of its own.
+            (cpu_time taskset -c "$core" "${compile[@]}" "${plugin[@]}" "$file" >&4)
+            wait "$without"
         done 3>"$scratch/without" 4>"$scratch/with"
         "${compile[@]}" "${plugin[@]}" -ftime-trace="$scratch/trace.json" -ftime-trace-granularity=1000000 "$file"
         echo "$1 $(sort -n "$scratch/without" | sed -n 1p) $(sort -n "$scratch/with" | sed -n 1p)" \
