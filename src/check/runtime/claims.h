@@ -9,7 +9,22 @@ static inline int covers(const struct target *target, u64 offset) {
     return stride & (stride - 1) ? distance % stride == 0 : (distance & ((int64_t)stride - 1)) == 0;
 }
 
-static inline int accepts(const struct probe *probe, struct place place) {
+// For each probe, places that it has accepted and marked: 24 bits for 1 + the object, 16 for the stride,
+// 24 for the start. Most probes see the same again and again, and one word spares them the search.
+static u64 *verdicts;
+
+static inline int repeats(u64 probe, struct place place) {
+    u64 verdict = LOAD(&verdicts[probe]);
+    struct target known = {.start = verdict & 0xFFFFFF, .stride = verdict >> 24 & 0xFFFF};
+    return verdict >> 40 == (u64)place.object + 1 && covers(&known, place.offset);
+}
+
+static void remember(const struct probe *probe, struct target known) {
+    if (known.object >= 0xFFFFFF || known.stride > 0xFFFF || (u32)known.start > 0xFFFFFF) return;
+    STORE(&verdicts[probe - probes], ((u64)known.object + 1) << 40 | (u64)known.stride << 24 | known.start);
+}
+
+static int accepts(const struct probe *probe, struct place place) {
     const struct target *own = &targets[probe->first_target];
     u32 low = 0, high = probe->target_count;
     while (low < high) {
@@ -17,11 +32,16 @@ static inline int accepts(const struct probe *probe, struct place place) {
         if (own[middle].object < place.object) low = middle + 1;
         else high = middle;
     }
-    for (; low < probe->target_count && own[low].object == place.object; low++) {
-        if (covers(&own[low], place.offset)) return mark(probe, EXERCISED), mark(probe, SAW_TARGET + low), 1;
+    u32 at = low;
+    for (; at < probe->target_count && own[at].object == place.object; at++) {
+        if (!covers(&own[at], place.offset)) continue;
+        // An earlier target must still get the mark for the places that both cover.
+        if (at == low || !own[at].stride) remember(probe, own[at]);
+        return mark(probe, EXERCISED), mark(probe, SAW_TARGET + at), 1;
     }
     int outside = place.object ? probe->flags & ANY_ESCAPED && objects[place.object].flags & ESCAPED : probe->flags & ANY_OUTSIDE;
     if (outside) mark(probe, EXERCISED), mark(probe, SAW_OUTSIDE);
+    if (outside && at == low) remember(probe, (struct target){place.object, 0, 1});
     return outside;
 }
 
@@ -52,14 +72,19 @@ static int is_excused(const struct probe *probe, u64 address, struct place place
     return probe->flags & MADE;
 }
 
-static inline void check_pointer(u64 probe, u64 address, u64 site) {
-    if ((uintptr_t)(address + SMALL) < 2 * SMALL) return;
+__attribute__((noinline)) static void judge_pointer(u64 probe, u64 address, u64 site) {
     struct place place = find(address);
     if (probes[probe].flags & READ) check_grave(place, address);
     if (accepts(&probes[probe], place)) return;
     // This thread's own variables may be new to us.
-    if (!thread.known) return meet_thread(), check_pointer(probe, address, site);
+    if (!thread.known) return meet_thread(), judge_pointer(probe, address, site);
     if (!is_excused(&probes[probe], address, place)) violate(probe, place.object, place.offset, 0, site);
+}
+
+static inline void check_pointer(u64 probe, u64 address, u64 site) {
+    if ((uintptr_t)(address + SMALL) < 2 * SMALL) return;
+    struct place place = find(address);
+    if (!repeats(probe, place) || LOAD(&graves[place.object])) judge_pointer(probe, address, site);
 }
 
 HOOK void __irflow_pointer(u64 probe, u64 address) {

@@ -68,7 +68,7 @@ static inline void mark(const struct probe *probe, u32 which) {
 }
 
 // Keeps the first of each kind whole, and counts the rest.
-static struct violation *violate(u64 probe, u32 object, u64 seen, u64 expected, u64 site) {
+__attribute__((cold)) static struct violation *violate(u64 probe, u32 object, u64 seen, u64 expected, u64 site) {
     u64 key = ((u64)object << 32 | probe) + 1, hash = key * 0x9E3779B97F4A7C15u >> 32;
     mark(&probes[probe], EXERCISED);
     for (u64 tries = 0; tries < 64; tries++) {

@@ -44,6 +44,7 @@ static void start(void) {
     marks = log + head->marks;
     violations = (struct violation *)(log + head->violations);
     steps = (u64 *)(log + head->steps);
+    verdicts = reserve(sizeof *verdicts * (1 + (head->targets - head->probes) / sizeof *probes));
     graves = reserve(sizeof *graves * head->object_count);
     regions = reserve(sizeof *regions << (ADDRESS_BITS - REGION_BITS));
     hulls = reserve(sizeof *hulls * head->object_count);

@@ -27,7 +27,8 @@ HOOK void __irflow_alive(u64 note) {
 // The probe's targets are the definitions that are claimed to reach.
 HOOK void __irflow_reached(u64 probe, u64 note) {
     if (!(note & DEFINED)) return __irflow_alive(note);
-    if (header && !accepts(&probes[probe], (struct place){(u32)note + 1, 0})) violate(probe, 0, 0, 0, 0);
+    struct place definition = {(u32)note + 1, 0};
+    if (header && !repeats(probe, definition) && !accepts(&probes[probe], definition)) violate(probe, 0, 0, 0, 0);
 }
 
 HOOK void __irflow_unchanged(u64 probe, u64 note, u64 seen, u64 stored) {
