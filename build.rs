@@ -48,7 +48,8 @@ fn compile_shim() {
     for flag in ask("--cxxflags").split_whitespace().filter(|flag| !flag.starts_with("-I")) {
         build.flag(flag);
     }
-    for part in ["module", "values", "annotate", "debug", "describe", "edit", "instrument", "plugin"] {
+    for part in ["module", "values", "annotate", "debug", "describe", "edit", "instrument", "split", "plugin"]
+    {
         build.file(format!("src/llvm/shim/{part}.cpp"));
     }
     build.compile("irflow_shim");

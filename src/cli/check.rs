@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
-use super::execute::{Execution, Streams, Workshop};
+use super::execute::{Execution, Streams};
 use super::session::{Common, Session};
+use super::workshop::Workshop;
 use super::{Outcome, input};
 use crate::analyses::Facts;
 use crate::check::{Findings, Plan, RUNTIME, Supplied};
 use crate::error::{Error, Result};
-use crate::llvm::Encoding;
 use crate::pointsto::PointsTo;
 use crate::render::check::{CheckReport, Ending};
 use crate::render::claims::Claims;
@@ -90,16 +90,14 @@ pub fn watch_with(
     (workshop, execution): (&Workshop, &Execution),
     streams: Streams,
 ) -> Result<(Findings, Ending)> {
-    let module = session.progress.step("instrument", || {
-        session.module.borrow_mut().instrument(&session.lifted.handles, &plan.hooks);
-        workshop.write("module.bc", &session.module.borrow().write(Encoding::Bitcode)?)
-    })?;
+    let mut module = session.module.borrow_mut();
+    session.progress.step("instrument", || module.instrument(&session.lifted.handles, &plan.hooks));
     let log = plan.log(points_to);
     let mut bytes = log.head.clone();
     bytes.resize(log.size, 0);
     let path = workshop.write("program.log", &bytes)?;
-    let parts = [module, workshop.write("runtime.o", RUNTIME)?];
-    let program = session.progress.step("build", || workshop.build(&parts, execution))?;
+    let runtime = [workshop.write("runtime.o", RUNTIME)?];
+    let program = session.progress.step("build", || workshop.build(&module, &runtime, execution))?;
     session.progress.finish();
     let ending = session.progress.step("run", || execution.run(&program, streams))?;
     match log.read(plan, &input::read(&path)?) {

@@ -27,6 +27,7 @@ mod select;
 mod session;
 mod validate;
 mod why;
+mod workshop;
 
 use std::process::ExitCode;
 

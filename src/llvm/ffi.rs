@@ -273,6 +273,9 @@ unsafe extern "C" {
     pub fn irflow_remark(inst: LLVMValueRef, kind: Text, reason: Text, missed: bool);
     pub fn irflow_warn(module: LLVMModuleRef, message: Text);
 
+    pub fn irflow_splittable_size(module: LLVMModuleRef) -> usize;
+    pub fn irflow_part(module: LLVMModuleRef, index: u32, count: u32) -> LLVMModuleRef;
+
     pub fn irflow_prepare_to_watch(module: LLVMModuleRef);
     pub fn irflow_place(block_or_inst: LLVMValueRef, after: bool) -> LLVMValueRef;
     pub fn irflow_routine(module: LLVMModuleRef, name: Text) -> LLVMValueRef;

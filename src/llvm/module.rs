@@ -59,14 +59,28 @@ impl Module {
         }
         Ok(match encoding {
             Encoding::Text => self.inner().print_to_string().to_bytes().to_vec(),
-            Encoding::Bitcode => unsafe {
-                let buffer = llvm_sys::bit_writer::LLVMWriteBitcodeToMemoryBuffer(self.raw().0);
-                let bytes =
-                    Text::from_raw(LLVMGetBufferStart(buffer), LLVMGetBufferSize(buffer)).bytes().to_vec();
-                LLVMDisposeMemoryBuffer(buffer);
-                bytes
-            },
+            Encoding::Bitcode => bitcode(self.inner()),
         })
+    }
+
+    /// The instructions that [`Self::write_part`] can share out: all or none.
+    pub fn splittable_size(&self) -> usize {
+        unsafe { ffi::irflow_splittable_size(self.raw().0) }
+    }
+
+    /// Bitcode for one of `count` parts, which clang will verify. Together they are the module, if they link.
+    pub fn write_part(&self, index: u32, count: u32) -> Vec<u8> {
+        // SAFETY: the shim gives a new module, which goes before its context does.
+        bitcode(&unsafe { inkwell::module::Module::new(ffi::irflow_part(self.raw().0, index, count)) })
+    }
+}
+
+fn bitcode(module: &inkwell::module::Module) -> Vec<u8> {
+    unsafe {
+        let buffer = llvm_sys::bit_writer::LLVMWriteBitcodeToMemoryBuffer(module.as_mut_ptr());
+        let bytes = Text::from_raw(LLVMGetBufferStart(buffer), LLVMGetBufferSize(buffer)).bytes().to_vec();
+        LLVMDisposeMemoryBuffer(buffer);
+        bytes
     }
 }
 

@@ -1,7 +1,5 @@
 //! `irflow cc` and `irflow flags`, held against clang itself.
 
-use std::os::unix::fs::PermissionsExt;
-
 use crate::support::{Folder, Run};
 
 const ONE: &str = "int one(void) { return 1; }\n";
@@ -125,10 +123,7 @@ fn without_the_plugin_a_build_still_keeps_its_ir() {
 #[test]
 fn a_clang_of_another_version_is_refused() {
     let folder = folder();
-    folder.write("old-clang", "#!/bin/sh\necho 14.0.6\n");
-    // Written by a child: a descriptor of ours, inherited by another test's fork, would make it busy.
-    Run::of(&mut folder.command("cp", "old-clang clang"), b"").ok();
-    std::fs::set_permissions(folder.path("clang"), PermissionsExt::from_mode(0o755)).unwrap();
+    folder.script("clang", "echo 14.0.6");
     for arguments in ["cc -c one.c", "flags"] {
         let run = Run::of(folder.irflow_command(arguments).env("IRFLOW_CLANG", "./clang"), b"");
         run.refused(&["14.0.6", "clang 22"]);

@@ -309,3 +309,52 @@ fn what_cannot_run_gets_a_message_that_says_what_to_do() {
     folder.irflow("check a.c library.c --format dot").refused(&[]);
     assert_eq!(folder.holds("library.c --link=a.c")["exit_status"], 0);
 }
+
+/// Large enough to be compiled in parts, with all that a file's functions may share.
+const LARGE: &str = r#"
+    #define TEN(x) x x x x x x x x x x
+    #define WORK TEN(TEN(TEN(*counter += 1; *counter += 2;)))
+    static int total, *counter = &total;
+    static _Thread_local int own = 5;
+    __attribute__((section("row"), used)) static int one = 1, two = 2, three = 3;
+    extern int __start_row[];
+    // The runtime calls the library's function of this name.
+    static int syscall(void) { WORK return own++; }
+    static int jump(int to) { static void *labels[] = {&&a, &&b}; goto *labels[to]; a: return 1; b: return 2; }
+    static int second(void) { WORK return own++; }
+    int target(void) { return jump(1); }
+    int alias(void) __attribute__((alias("target")));
+    static int (*taken)(void) = second;
+    __attribute__((constructor)) static void early(void) { WORK }
+    int main(void) {
+        WORK EXTRA;
+        int ok = syscall() == 5 && taken() == 6 && taken == second && alias() == 2 && total == 12000;
+        return ok && __start_row[0] == 1 && __start_row[2] == 3 ? 42 : 1;
+    }"#;
+
+/// Gives the bitcode files that clang was shown.
+fn check_large(extra: &str) -> Vec<String> {
+    let folder = Folder::with_source(&format!("#define EXTRA {extra}\n{LARGE}"));
+    folder.script("clang", &format!("echo \"$@\" >>log; exec '{}/clang' \"$@\"", env!("IRFLOW_LLVM_BINDIR")));
+    folder.llvm("clang", "-w -c -emit-llvm a.c").ok();
+    let mut command = folder.irflow_command("check a.bc --jobs 2 --format json");
+    let report: Value =
+        serde_json::from_str(&Run::of(command.env("IRFLOW_CLANG", "./clang"), b"").ok()).unwrap();
+    assert_eq!((&report["exit_status"], &report["violations"]), (&json!(42), &json!([])));
+    let log = folder.text("log");
+    let mut files: Vec<_> =
+        log.split([' ', '/']).filter(|word| word.ends_with(".bc")).map(String::from).collect();
+    files.sort();
+    files
+}
+
+#[test]
+fn a_large_program_is_compiled_in_parts() {
+    assert_eq!(check_large(""), ["part0.bc", "part1.bc"]);
+}
+
+#[test]
+fn a_large_program_whose_parts_do_not_link_is_compiled_whole() {
+    let names_a_private_symbol = r#"__asm__(".pushsection .data; .quad total; .popsection")"#;
+    assert_eq!(check_large(names_a_private_symbol), ["module.bc", "part0.bc", "part1.bc"]);
+}

@@ -79,6 +79,13 @@ impl Folder {
         fs::write(self.path(name), contents).unwrap();
     }
 
+    /// Writes a shell script that can be run.
+    pub fn script(&self, name: &str, commands: &str) {
+        self.write("script.txt", format!("#!/bin/sh\n{commands}\n"));
+        // Written by a child: a descriptor of ours, inherited by another test's fork, would make it busy.
+        Run::of(&mut self.command("install", &format!("script.txt {name}")), b"").ok();
+    }
+
     pub fn bytes(&self, name: &str) -> Vec<u8> {
         fs::read(self.path(name)).unwrap()
     }

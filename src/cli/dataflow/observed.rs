@@ -7,7 +7,7 @@ use crate::analyses::Context;
 use crate::check::observe::{self, Sample, Seen, Source, Wishes};
 use crate::check::{Findings, Plan};
 use crate::cli::check::watch;
-use crate::cli::execute::Workshop;
+use crate::cli::workshop::Workshop;
 use crate::error::Result;
 use crate::ir::{Block, FuncId};
 use crate::render::dataflow::{Around, Description, Point, Span};

@@ -8,11 +8,12 @@ use crate::analyses::Facts;
 use crate::check::Plan;
 use crate::check::validate::Judged;
 use crate::cli::check::watch_with;
-use crate::cli::execute::{Execution, Streams, Workshop};
+use crate::cli::execute::{Execution, Streams};
 use crate::cli::session::Session;
+use crate::cli::workshop::Workshop;
 use crate::error::{Error, Result};
 use crate::ir::Site;
-use crate::llvm::{Encoding, Module};
+use crate::llvm::Module;
 use crate::pointsto::PointsTo;
 use crate::render::check::Ending;
 use crate::render::validate::{Runs, Validation};
@@ -36,9 +37,7 @@ pub fn compare(
     }
     let input = workshop.write("input", &typed)?;
     // Both are built under one name, since a program may print its own.
-    let build = |module: &Module| {
-        workshop.build(&[workshop.write("module.bc", &module.write(Encoding::Bitcode)?)?], execution)
-    };
+    let build = |module: &Module| workshop.build(module, &[], execution);
     let run = |program: &Path| session.progress.step("run", || run(&workshop, execution, program, &input));
     let ((before, expected), (after, found)) =
         (run(&build(&session.module.borrow())?)?, run(&build(after)?)?);
