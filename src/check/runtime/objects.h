@@ -144,11 +144,16 @@ HOOK void __irflow_allocated(u64 address, u64 object, u64 flags) {
 }
 
 // A call through an external pointer reaches escaped functions as the outside does, without a name.
-static int is_nameless(u64 callee, u64 external) { return external && objects[find(callee).object].flags & ESCAPED; }
+// But the pointer may be external only in other contexts, and then `object` is a true name as well.
+static int goes_nameless(u64 callee, u64 object, u64 external) {
+    int is_nameless = external && objects[find(callee).object].flags & ESCAPED;
+    if (is_nameless && object) STORE(&lodgings[object].is_lost, 1);
+    return is_nameless;
+}
 
 // A wrapper's object is named by its caller, which says so just before the call.
 HOOK void __irflow_name(u64 callee, u64 object, u64 external) {
-    if (header) thread.callee = is_nameless(callee, external) ? 0 : callee, thread.name = object;
+    if (header) thread.callee = goes_nameless(callee, object, external) ? 0 : callee, thread.name = object;
 }
 
 HOOK u64 __irflow_named(u64 self, u64 otherwise) {
@@ -164,5 +169,5 @@ HOOK void __irflow_calling(u64 callee, u64 first_argument) {
 
 HOOK void __irflow_called(u64 callee, u64 result, u64 object, u64 external) {
     u32 flags = header ? objects[find(callee).object].flags : 0;
-    if (flags & ALLOCATES) __irflow_allocated(result, is_nameless(callee, external) ? 0 : object, flags);
+    if (flags & ALLOCATES) __irflow_allocated(result, goes_nameless(callee, object, external) ? 0 : object, flags);
 }

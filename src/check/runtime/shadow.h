@@ -22,7 +22,7 @@ struct hull {
 // Why an object may have no addresses of its own.
 struct lodging {
     u8 is_host, is_guest; // it is the stack of a coroutine or a signal handler; it is a local on such a stack
-    u8 is_lost;           // its allocator cannot tell its size
+    u8 is_lost;           // its allocator cannot tell its size, or was not told its name
 };
 
 static struct region **regions;
