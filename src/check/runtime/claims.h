@@ -72,19 +72,18 @@ static int is_excused(const struct probe *probe, u64 address, struct place place
     return probe->flags & MADE;
 }
 
-__attribute__((noinline)) static void judge_pointer(u64 probe, u64 address, u64 site) {
-    struct place place = find(address);
+__attribute__((noinline)) static void judge_pointer(u64 probe, u64 address, struct place place, u64 site) {
     if (probes[probe].flags & READ) check_grave(place, address);
     if (accepts(&probes[probe], place)) return;
     // This thread's own variables may be new to us.
-    if (!thread.known) return meet_thread(), judge_pointer(probe, address, site);
+    if (!thread.known) return meet_thread(), judge_pointer(probe, address, find(address), site);
     if (!is_excused(&probes[probe], address, place)) violate(probe, place.object, place.offset, 0, site);
 }
 
 static inline void check_pointer(u64 probe, u64 address, u64 site) {
     if ((uintptr_t)(address + SMALL) < 2 * SMALL) return;
     struct place place = find(address);
-    if (!repeats(probe, place) || LOAD(&graves[place.object])) judge_pointer(probe, address, site);
+    if (!repeats(probe, place) || LOAD(&graves[place.object])) judge_pointer(probe, address, place, site);
 }
 
 HOOK void __irflow_pointer(u64 probe, u64 address) {
